@@ -1,0 +1,1 @@
+"""Windows, evolutions, templates, noise models and PEC variants. Internal."""

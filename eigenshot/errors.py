@@ -1,0 +1,27 @@
+"""The errors that users see. Each message names the value, the cause and the fix."""
+
+
+class EigenshotError(Exception):
+    """A failure with a plain explanation; the command line shows no traceback for it."""
+
+    exit_code = 1
+
+
+class InputError(EigenshotError, ValueError):
+    """A spec, file or argument that cannot be used as given."""
+
+    exit_code = 2
+
+
+class NoPeakError(EigenshotError):
+    """The interval holds no significant peak, so there is no energy to give."""
+
+    exit_code = 3
+
+
+class BackendError(EigenshotError):
+    """A backend cannot go on: no credentials, an offline device, a spent quota."""
+
+
+class TransientError(BackendError):
+    """A passing fault. The request may or may not have taken effect, and is worth repeating."""

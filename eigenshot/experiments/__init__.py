@@ -1,0 +1,1 @@
+"""What to run: specs, Hamiltonian readers, start states and the planner. Internal."""

@@ -1,0 +1,1 @@
+"""The run loop, the store, sweeps, the report and the command line. Internal."""
