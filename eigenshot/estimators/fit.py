@@ -1,0 +1,40 @@
+"""What an estimator returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Fit:
+    """An estimate of one phase.
+
+    Attributes:
+        phase: The estimate in radians, on the interval's branch.
+        stderr: Its standard error, clustered by circuit.
+        ci95: Its 95% confidence interval.
+        estimator: "mean", "rescaled-mean", "fmpe" or "nu-fmpe".
+        shots: All shots seen.
+        kept: The shots inside the interval.
+        circuits: The circuits with a kept shot.
+        background: The β used, given or fitted; None for an estimator without one.
+        regularization: The c used by nu-fmpe, given or chosen; otherwise None.
+        weight: The peak's share of all shots, fidelity × overlap. Under PEC it is the overlap.
+        weight_stderr: The standard error of `weight`.
+        warnings: Reasons to doubt the error bar, each with its fix.
+        settled: Whether the error bar is steady enough for a run to stop on it.
+    """
+
+    phase: float
+    stderr: float
+    ci95: tuple[float, float]
+    estimator: str
+    shots: int
+    kept: int
+    circuits: int
+    background: float | None
+    regularization: float | None
+    weight: float
+    weight_stderr: float
+    warnings: tuple[str, ...]
+    settled: bool

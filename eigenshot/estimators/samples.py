@@ -1,0 +1,26 @@
+"""A chunk of shots as the estimators see them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Samples:
+    """One entry a shot.
+
+    Attributes:
+        phases: The samples in radians, on any branch. For the QSP sampler, the trial phases.
+        signs: The PEC signs, 1 or -1. None without PEC.
+        circuits: Non-decreasing labels, local to this chunk, of the circuit that gave each shot.
+            None means one shot a circuit. A circuit never spans chunks.
+        accepted: For the QSP sampler only: whether each trial phase was accepted.
+    """
+
+    phases: NDArray[np.float64]
+    signs: NDArray[np.number] | None = None
+    circuits: NDArray[np.integer] | None = None
+    accepted: NDArray[np.bool_] | None = None
