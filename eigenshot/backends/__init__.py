@@ -1,0 +1,29 @@
+"""Where to run. These names are what a package needs to add a backend of its own."""
+
+from eigenshot.backends.contract import Job, Program, Provider, Simulator
+from eigenshot.circuits.device import Device, Limits, Price
+from eigenshot.circuits.folding import Folder
+from eigenshot.circuits.rates import PauliRates
+from eigenshot.circuits.template import CZ, Feedback, Gate, Measure, Reset
+from eigenshot.circuits.variants import Batch
+from eigenshot.errors import BackendError, TransientError
+
+__all__ = [
+    "CZ",
+    "BackendError",
+    "Batch",
+    "Device",
+    "Feedback",
+    "Folder",
+    "Gate",
+    "Job",
+    "Limits",
+    "Measure",
+    "PauliRates",
+    "Price",
+    "Program",
+    "Provider",
+    "Reset",
+    "Simulator",
+    "TransientError",
+]

@@ -1,0 +1,109 @@
+"""What the runner asks of a backend. Retries, budgets and storage are the runner's, not the backend's."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from eigenshot.circuits.device import Device, Limits, Price
+from eigenshot.circuits.rates import NoiseModel
+from eigenshot.circuits.recipe import Problem, Recipe
+from eigenshot.circuits.template import Template
+from eigenshot.circuits.variants import Batch
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """What all batches of one stage share.
+
+    `template` is None on a device that runs no gates. `noise` is what a simulator is to inject. `twirled`
+    is set under PEC, when every one-qubit gate varies between circuits.
+    """
+
+    problem: Problem
+    recipe: Recipe
+    template: Template | None
+    noise: NoiseModel | None = None
+    twirled: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A job's state and, once it has ended, whatever shots it took.
+
+    `outcomes[c]` holds the integer outcomes of circuit c as the device recorded them, with the readout
+    twirl still in; it is short or empty where the circuit failed. "lost" means that the provider does not
+    know the job. `cost` is what was really charged, where the provider says.
+    """
+
+    state: Literal["queued", "running", "done", "failed", "cancelled", "lost"]
+    outcomes: tuple[np.ndarray, ...] = ()
+    message: str = ""
+    cost: float | None = None
+
+
+class Backend(ABC):
+    """Made from the text after the colon of its name ("" if none). Making one must not touch the network."""
+
+    def __init__(self, target: str = "") -> None:
+        self.target = target
+
+    @abstractmethod
+    def describe(self) -> Device: ...
+
+    @abstractmethod
+    def load(self, program: Program) -> Limits:
+        """Take the program that the next batches belong to, and say what one job of it may hold.
+
+        Raises `InputError` at once if it cannot run here. It spends nothing.
+        """
+
+
+class Simulator(Backend):
+    """Runs a batch on the spot. Outcomes depend on the program and the batch alone."""
+
+    # Whether `sample` may run in several threads at once and gains by it.
+    threaded = False
+
+    @abstractmethod
+    def sample(self, batch: Batch) -> np.ndarray:
+        """Integer outcomes of shape (circuits, shots per circuit), with any readout twirl undone."""
+
+
+class Provider(Backend):
+    """Runs batches as jobs in a queue.
+
+    Methods raise `TransientError` for a fault worth retrying and `BackendError` for one that is not.
+    Adapters fold a batch with `Folder(program.template, twirled=program.twirled)`.
+    """
+
+    def price(self) -> Price | None:
+        """The price for the loaded program, where it depends on the circuit."""
+        return self.describe().price
+
+    @abstractmethod
+    def payload(self, batch: Batch) -> str:
+        """What `submit` would send, as JSON text with no credentials in it."""
+
+    @abstractmethod
+    def submit(self, key: str, batch: Batch, max_cost: float | None = None) -> str:
+        """Start a job that `find(key)` will find, and return its id.
+
+        A key has at most 48 characters, from a–z, 0–9 and "-", and starts with a letter. `max_cost` is what
+        the budget sets aside for the job, for providers that can enforce it.
+        """
+
+    @abstractmethod
+    def find(self, key: str, since: float) -> list[str]:
+        """The ids of all jobs submitted under `key`, oldest first. None is older than Unix time `since`."""
+
+    @abstractmethod
+    def fetch(self, job_id: str) -> Job:
+        """Look once, without waiting. It must work in a new process, after `load`, and more than once."""
+
+    @abstractmethod
+    def cancel(self, job_id: str) -> None:
+        """Stop a job. One that has already ended is left as it is. It needs no `load`."""
