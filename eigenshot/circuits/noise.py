@@ -79,7 +79,7 @@ def place_noise(template: Template, model: NoiseModel | None) -> TemplateNoise:
 
 
 def _stretches(block: Block, width: int) -> Iterator[tuple[int, int, int, int]]:
-    """(position, qubit, busy, idle): a layer-taking operation (or the block's start) and the wait after it."""
+    """(position, qubit, busy, idle): an operation, or the start of the block, and the wait after it."""
     last = dict.fromkeys(range(width), (0, 0, 0))
     for index, (op, end) in enumerate(zip(block.ops, block.layers, strict=True)):
         if isinstance(op, Gate | CZ | Reset | Measure):
