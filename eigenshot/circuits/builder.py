@@ -6,7 +6,18 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from eigenshot.circuits.template import CZ, Block, Feedback, Gate, Measure, Op, Repeat, Reset, Template
+from eigenshot.circuits.template import (
+    CZ,
+    Block,
+    Feedback,
+    Gate,
+    Measure,
+    Op,
+    Repeat,
+    Reset,
+    Template,
+    qubits_of,
+)
 
 IDENTITY = np.eye(2, dtype=complex)
 HADAMARD = np.array([[1, 1], [1, -1]], complex) / np.sqrt(2)
@@ -35,7 +46,7 @@ class Builder:
         self._repeats: list[Repeat] = []
         self._ops: list[Op] = []
         self._pending: dict[int, tuple[np.ndarray, int]] = {}
-        self._in_feedback: set[int] = set()
+        self._latest: dict[int, Op] = {}
 
     def gate(self, qubit: int, matrix: np.ndarray) -> None:
         before, offset_weight = self._pending.get(qubit, (IDENTITY, 0))
@@ -49,9 +60,7 @@ class Builder:
         self._pending[qubit] = (matrix, earlier + weight)
 
     def cz(self, a: int, b: int) -> None:
-        self._emit(a)
-        self._emit(b)
-        self._ops.append(CZ(a, b))
+        self._append_after_gates(CZ(a, b))
 
     def cx(self, control: int, target: int) -> None:
         self.gate(target, HADAMARD)
@@ -59,18 +68,17 @@ class Builder:
         self.gate(target, HADAMARD)
 
     def measure(self, qubit: int, bit: int) -> None:
-        self._emit(qubit)
-        self._ops.append(Measure(qubit, bit))
+        self._append_after_gates(Measure(qubit, bit))
 
     def reset(self, qubit: int) -> None:
         self._pending.pop(qubit, None)
-        self._ops.append(Reset(qubit))
+        self._append(Reset(qubit))
 
     def feedback(self, qubit: int, bit: int, angle: float) -> None:
-        if qubit in self._pending or qubit not in self._in_feedback:
-            self._emit(qubit)
-        self._ops.append(Feedback(qubit, bit, angle))
-        self._in_feedback.add(qubit)
+        if qubit not in self._pending and isinstance(self._latest.get(qubit), Feedback):
+            self._append(Feedback(qubit, bit, angle))
+        else:
+            self._append_after_gates(Feedback(qubit, bit, angle))
 
     def extend(self, ops: Iterable[Op], qubits: Sequence[int] | None = None) -> None:
         """Add operations, moving their qubit q to `qubits[q]`."""
@@ -100,6 +108,11 @@ class Builder:
         self._settle()
         return Block(tuple(self._ops))
 
+    def repeats(self) -> tuple[Repeat, ...]:
+        """Everything added so far, as blocks with their counts."""
+        self._close()
+        return tuple(self._repeats)
+
     def template(self, width: int, bits: int, layout: tuple[int, ...] | None = None) -> Template:
         """Finish. Gates that nothing follows are dropped, since no outcome depends on them."""
         if self._ops:
@@ -114,8 +127,17 @@ class Builder:
         self._pending.pop(qubit, None)
 
     def _emit(self, qubit: int) -> None:
-        self._ops.append(Gate(qubit, *self._pending.pop(qubit, (IDENTITY, 0))))
-        self._in_feedback.discard(qubit)
+        self._append(Gate(qubit, *self._pending.pop(qubit, (IDENTITY, 0))))
+
+    def _append(self, op: Op) -> None:
+        self._ops.append(op)
+        self._latest.update(dict.fromkeys(qubits_of(op), op))
+
+    def _append_after_gates(self, op: Op) -> None:
+        for qubit in qubits_of(op):
+            if qubit in self._pending or not isinstance(self._latest.get(qubit), Gate):
+                self._emit(qubit)
+        self._append(op)
 
     def _settle(self) -> None:
         for qubit in sorted(self._pending):
@@ -126,4 +148,4 @@ class Builder:
         if block.ops:
             self._repeats.append(Repeat(block, 1))
         self._ops = []
-        self._in_feedback.clear()
+        self._latest.clear()

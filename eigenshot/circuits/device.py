@@ -20,12 +20,16 @@ class Limits:
 
 @dataclass(frozen=True)
 class Price:
-    """The estimated cost of a job, in the provider's `unit`."""
+    """The estimated cost of a job, in the provider's `unit`.
+
+    Where the charge is only known afterwards, a budget sets aside `margin` times the estimate.
+    """
 
     unit: str
     per_job: float = 0.0
     per_shot: float = 0.0
     per_circuit: float = 0.0
+    margin: float = 1.0
 
     def of(self, circuits: int, shots: int, jobs: int = 1) -> float:
         return self.per_job * jobs + self.per_circuit * circuits + self.per_shot * shots

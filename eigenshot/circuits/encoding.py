@@ -1,0 +1,57 @@
+"""A template as compressed JSON, for the store."""
+
+from __future__ import annotations
+
+import json
+import zlib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from eigenshot.circuits.template import CZ, Block, Feedback, Gate, Measure, Op, Repeat, Reset, Template
+
+_NAMES = {CZ: "cz", Measure: "measure", Reset: "reset", Feedback: "feedback"}
+_KINDS = {name: kind for kind, name in _NAMES.items()}
+
+
+def ops_to_json(ops: Iterable[Op]) -> list[list[Any]]:
+    return [
+        [
+            "gate",
+            int(op.qubit),
+            int(op.offset_weight),
+            *op.matrix.astype(complex).ravel().view(float).tolist(),
+        ]
+        if isinstance(op, Gate)
+        else [_NAMES[type(op)], *(np.asarray(getattr(op, name)).item() for name in op.__match_args__)]
+        for op in ops
+    ]
+
+
+def ops_from_json(rows: Iterable[list[Any]]) -> tuple[Op, ...]:
+    return tuple(
+        Gate(row[1], np.array(row[3:], float).view(complex).reshape(2, 2), row[2])
+        if row[0] == "gate"
+        else _KINDS[row[0]](*row[1:])
+        for row in rows
+    )
+
+
+def encode_template(template: Template) -> bytes:
+    numbers = {block: n for n, block in enumerate(dict.fromkeys(block for block, _ in template.repeats))}
+    data = {
+        "width": template.width,
+        "bits": template.bits,
+        "layout": template.layout and [int(qubit) for qubit in template.layout],
+        "blocks": [ops_to_json(block.ops) for block in numbers],
+        "repeats": [[numbers[block], times] for block, times in template.repeats],
+    }
+    return zlib.compress(json.dumps(data, separators=(",", ":")).encode(), 3)
+
+
+def decode_template(encoded: bytes) -> Template:
+    data = json.loads(zlib.decompress(encoded))
+    blocks = [Block(ops_from_json(rows)) for rows in data["blocks"]]
+    repeats = tuple(Repeat(blocks[number], times) for number, times in data["repeats"])
+    return Template(data["width"], data["bits"], repeats, data["layout"] and tuple(data["layout"]))
