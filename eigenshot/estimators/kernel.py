@@ -61,6 +61,11 @@ class Kernel:
         """The kernel f(x) = |Σ b_k e^(−ikx)|² / 2π of the window Σ b_k |k⟩, which is normalised here."""
         return _WindowKernel(amplitudes)
 
+    @property
+    def resolution(self) -> float:
+        """The scale of the finest detail in f, in radians."""
+        return min(self.width, TWO_PI / self.bandwidth)
+
     def __call__(self, x: ArrayLike) -> Floats:
         raise NotImplementedError
 
@@ -145,7 +150,7 @@ class _WindowKernel(Kernel):
 
     @cached_property
     def _table(self) -> Floats:
-        """Rows: the periodic part of the integral of f, then f, f' and f'', with the step as the unit of x."""
+        """Rows: the integral of f, then f, f' and f'', with the step as the unit of x."""
         size, points = self.amplitudes.size, self._points
         power = np.abs(np.fft.fft(self.amplitudes, 2 * size)) ** 2
         harmonics = np.fft.rfft(power)[:size] * (points / (2 * size * TWO_PI))
@@ -155,6 +160,7 @@ class _WindowKernel(Kernel):
         for order in range(3):
             table[order + 1, :-1] = np.fft.irfft(harmonics * rate**order, points)
         table[:, -1] = table[:, 0]
+        table[0] += np.arange(points + 1) / TWO_PI
         return table
 
     def _find_mode(self) -> float:
@@ -198,7 +204,7 @@ class _WindowKernel(Kernel):
         )
 
     def _cumulative(self, x: Floats) -> Floats:
-        return x / TWO_PI + self._step * self._interpolate(x, 0)
+        return np.floor(x / self._step) // self._points + self._step * self._interpolate(x, 0)
 
 
 def _checked_window(amplitudes: ArrayLike) -> NDArray[np.complex128]:
