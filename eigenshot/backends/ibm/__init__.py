@@ -1,0 +1,1 @@
+"""IBM hardware and device models, through qiskit-ibm-runtime."""
