@@ -2,24 +2,95 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from eigenshot.circuits.rates import NoiseModel, PauliRates
+from eigenshot.circuits.encoding import ops_from_json, ops_to_json
+from eigenshot.circuits.paulis import Hamiltonian
+from eigenshot.circuits.rates import NoiseModel, PauliRates, model_from_json, model_to_json
 from eigenshot.circuits.recipe import Problem
 from eigenshot.experiments.spec import Spec
+
+AMOUNTS = ("shots", "precision", "budget", "estimator")
 
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """`noise` is what a simulator injects, and `pec_model` the rates that the user brought for PEC."""
+    """`noise` is what a simulator injects, and `pec_model` the rates that the user brought for PEC.
+
+    `contents` is JSON data, by spec key, for what the spec only points to: the state in normal form, and
+    the digest of a device model's file.
+    """
 
     spec: Spec
     problem: Problem
     noise: NoiseModel | None
     pec_model: PauliRates | None
     warnings: tuple[str, ...] = ()
+    contents: dict[str, Any] = field(default_factory=dict)
 
     def identity(self) -> dict[str, Any]:
-        """What makes two specs the same experiment: JSON data by spec key, without the amounts."""
-        raise NotImplementedError
+        """What makes two specs the same experiment: JSON data by spec key, without the amounts.
+
+        Values at their default are left out, so that a key added later changes no earlier identity.
+        """
+        resolved = {"hamiltonian", "noise"}
+        keys = self.spec.model_dump(mode="json", exclude_defaults=True, exclude={"name", *AMOUNTS, *resolved})
+        keys["hamiltonian"] = _hamiltonian_to_json(self.problem.hamiltonian)
+        keys["noise"] = _rates(self.noise)
+        if self.pec_model is not None:
+            keys["mitigation"]["model"] = _rates(self.pec_model)
+        if self.spec.evolution.method == "exact":
+            keys["evolution"].pop("steps", None)
+        return _rounded({key: value for key, value in (keys | self.contents).items() if value is not None})
+
+    def with_amounts(
+        self, shots: Any = None, precision: Any = None, budget: Any = None, estimator: Any = None
+    ) -> Experiment:
+        """The same experiment with other amounts, checked as in a spec. None keeps the present one."""
+        amounts = zip(AMOUNTS, (shots, precision, budget, estimator), strict=True)
+        changes = {key: value for key, value in amounts if value is not None}
+        return replace(self, spec=Spec(**dict(self.spec) | changes))
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "spec": self.spec.model_dump(mode="json", exclude_none=True),
+            "hamiltonian": _hamiltonian_to_json(self.problem.hamiltonian),
+            "preparation": ops_to_json(self.problem.preparation),
+            "noise": model_to_json(self.noise),
+            "pec_model": model_to_json(self.pec_model),
+            "warnings": list(self.warnings),
+            "contents": self.contents,
+        }
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Experiment:
+        hamiltonian = Hamiltonian.from_labels(data["hamiltonian"]["terms"], data["hamiltonian"]["qubits"])
+        pec_model = model_from_json(data["pec_model"])
+        assert pec_model is None or isinstance(pec_model, PauliRates)
+        return cls(
+            Spec(**data["spec"]),
+            Problem(hamiltonian, ops_from_json(data["preparation"])),
+            model_from_json(data["noise"]),
+            pec_model,
+            tuple(data["warnings"]),
+            data["contents"],
+        )
+
+
+def _hamiltonian_to_json(hamiltonian: Hamiltonian) -> dict[str, Any]:
+    return {"qubits": hamiltonian.qubits, "terms": hamiltonian.to_labels()}
+
+
+def _rates(model: NoiseModel | None) -> dict[str, Any] | None:
+    data = model_to_json(model)
+    return data and {key: value for key, value in data.items() if key != "source" and value != []}
+
+
+def _rounded(data: Any) -> Any:
+    """To 12 digits, so that 0.1 + 0.2 is 0.3, and with lists for tuples, as JSON gives them back."""
+    if isinstance(data, dict):
+        return {key: _rounded(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [_rounded(value) for value in data]
+    return float(f"{data:.12g}") + 0.0 if isinstance(data, float) else data

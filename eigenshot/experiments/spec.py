@@ -2,71 +2,150 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+import math
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
-Auto = Literal["auto"]
+from eigenshot.experiments.fields import (
+    Auto,
+    Block,
+    KeyFault,
+    NonNegative,
+    Positive,
+    Share,
+    Text,
+    choice,
+    explain,
+    tidy_keys,
+    whole,
+    word,
+)
+from eigenshot.experiments.option_spec import (
+    AutoInterval,
+    EstimatorSpec,
+    EvolutionSpec,
+    GuessAndGap,
+    Interval,
+    MitigationSpec,
+    NoiseSpec,
+    WindowSpec,
+)
+from eigenshot.experiments.problem_spec import HamiltonianSpec, StateSpec
+from eigenshot.experiments.text import suggestion
+
+__all__ = [
+    "AutoInterval",
+    "EstimatorSpec",
+    "EvolutionSpec",
+    "GuessAndGap",
+    "MitigationSpec",
+    "Spec",
+    "WindowSpec",
+]
+
+Form = Literal["qft", "semiclassical", "qsp"]
+MAX_SHOTS = 10**12
+PILOT_KEYS = ("min_overlap", "min_gap")
+BLOCKS: dict[str, type[Block]] = {
+    "hamiltonian": HamiltonianSpec,
+    "state": StateSpec,
+    "interval": AutoInterval,
+    "evolution": EvolutionSpec,
+    "window": WindowSpec,
+    "noise": NoiseSpec,
+    "mitigation": MitigationSpec,
+    "estimator": EstimatorSpec,
+}
 
 
-class _Block(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
+def _backend(name: str) -> str:
+    """Only the family is lower-cased: the rest is a provider's own name, or a path."""
+    if re.search(r"://[^/]*@|[?&;, ](?:\w*token|\w*key|secret|password)=", name, re.I):
+        raise ValueError("credentials do not belong in a spec. Give only the backend's name.")
+    family, colon, target = (part.strip() for part in name.partition(":"))
+    return "braket:local" if name.lower() == "braket:local" else family.lower() + colon + target
 
 
-class GuessAndGap(_Block):
-    guess: float
-    gap: float
+def _name(value: Any) -> Any:
+    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 
-class AutoInterval(_Block):
-    kind: Auto = "auto"
-    min_overlap: float = 0.05
-    min_gap: float | None = None
+class Spec(Block):
+    """An experiment as a user describes it, with the keys and shorthands of a spec file.
 
+    Paths start from the current folder. A value that does not fit raises `InputError`.
+    """
 
-class EvolutionSpec(_Block):
-    time: float | Auto = "auto"
-    method: Literal["trotter", "exact"] = "trotter"
-    steps: int | Auto = "auto"
-
-
-class WindowSpec(_Block):
-    kind: Literal["gaussian", "rectangular", "sine", "cosine", "kaiser", "dpss", "auto"] = "gaussian"
-    qubits: int | Auto = "auto"
-    sigma: float | None = None
-    bandwidth: float = 1.5
-    tolerance: float = 1e-3
-
-
-class MitigationSpec(_Block):
-    kind: Literal["none", "pec", "two-term"] = "none"
-    model: str | None = None
-
-
-class EstimatorSpec(_Block):
-    kind: Literal["auto", "mean", "rescaled-mean", "fmpe", "nu-fmpe"] = "auto"
-    background: float | None = None
-    fidelity: float | None = None
-    overlap: float | None = None
-    regularization: float | None = None
-    bootstrap: int = 0
-
-
-class Spec(_Block):
-    name: str = "experiment"
-    hamiltonian: Any
-    state: Any
-    overlap: float | None = None
-    interval: tuple[float, float] | GuessAndGap | AutoInterval = AutoInterval()
+    name: Annotated[Text, BeforeValidator(_name)] = Field(
+        "experiment", description="A title. Default: the spec file's name."
+    )
+    hamiltonian: HamiltonianSpec = Field(description=f"The Hamiltonian, like {HamiltonianSpec.example}.")
+    state: StateSpec = Field(description=f"The start state, like {StateSpec.example}.")
+    overlap: Share | None = Field(None, description="The state's overlap with the level, as a planning hint.")
+    interval: Interval = Field(AutoInterval(), description="Energies that hold the level and no other.")
     evolution: EvolutionSpec = EvolutionSpec()
     window: WindowSpec = WindowSpec()
-    circuit: Literal["qft", "semiclassical", "qsp"] = "qft"
-    backend: str = "local"
-    noise: Any = None
+    circuit: Annotated[Form, choice(Form)] = Field("qft", description="The form of the circuit.")
+    backend: Annotated[Text, AfterValidator(_backend)] = Field(
+        "local", description="Where to run: local, spectral, aer, ibm:NAME, braket:ARN, google:PROCESSOR."
+    )
+    noise: NoiseSpec = NoiseSpec(kind="none")
     mitigation: MitigationSpec = MitigationSpec()
     estimator: EstimatorSpec = EstimatorSpec()
-    shots: int | None = None
-    shots_per_circuit: int | Auto = "auto"
-    precision: float | None = None
-    budget: float | None = None
-    seed: int | None = None
+    shots: Annotated[int, whole(1, MAX_SHOTS)] | None = Field(None, description="The most shots to take.")
+    shots_per_circuit: Annotated[int | Auto, whole(1, MAX_SHOTS, auto=True)] = Field(
+        "auto", description="Shots that share one offset and variant."
+    )
+    precision: Positive | None = Field(None, description="Stop once the standard error is this small.")
+    budget: NonNegative | None = Field(None, description="The most to spend, in the provider's unit.")
+    seed: Annotated[int, whole(0, 2**63 - 1)] | None = Field(None, description="Makes a run repeatable.")
+
+    def __init__(self, /, **keys: Any) -> None:
+        try:
+            super().__init__(**keys)
+        except ValidationError as error:
+            raise explain(error) from None
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        keys = tidy_keys(value)
+        keys.pop("$schema", None)
+        for key in PILOT_KEYS:
+            if (setting := keys.pop(key, None)) is None:
+                continue
+            interval = keys.get("interval") or "auto"
+            interval = {} if word(interval) == "auto" else interval
+            if not isinstance(interval, Mapping) or {"guess", "gap"} & set(tidy_keys(interval)):
+                raise KeyFault(key, "this is an option of interval: auto. Remove it, or the interval.")
+            if key in tidy_keys(interval):
+                raise KeyFault(key, "this key is repeated inside interval. Keep one.")
+            keys["interval"] = {**interval, key: setting}
+        return keys
+
+    @classmethod
+    def advice(cls, key: str) -> str:
+        homes = [name for name, block in BLOCKS.items() if key in block.model_fields]
+        if homes:
+            return f"It belongs inside {' or '.join(homes)}; check its indentation."
+        return (
+            suggestion(key, [*cls.model_fields, *PILOT_KEYS]) + f"The keys are {', '.join(cls.model_fields)}."
+        )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.shots is None and self.precision is None:
+            raise KeyFault("shots", "nothing says when to stop. Give shots, precision or both.")
+        time = self.evolution.time
+        if isinstance(self.interval, tuple) and time != "auto":
+            width = self.interval[1] - self.interval[0]
+            if width * time > 2 * math.pi * (1 + 1e-12):
+                raise KeyFault(
+                    "interval",
+                    f"its width {width:.6g} is more than 2π/time = {2 * math.pi / time:.6g}, so two energies "
+                    f"in it would look alike. Narrow it, or set evolution.time below "
+                    f"{2 * math.pi / width:.6g} or to auto.",
+                )
+        return self

@@ -1,0 +1,122 @@
+"""From a user's spec, and the files that it names, to an experiment."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from eigenshot.circuits.rates import GlobalDepolarizing, LocalDepolarizing, NoiseModel, PauliRates
+from eigenshot.circuits.recipe import Problem
+from eigenshot.errors import InputError
+from eigenshot.experiments.documents import read_document
+from eigenshot.experiments.experiment import Experiment
+from eigenshot.experiments.fields import KeyFault, explain, key_name, tidy_keys
+from eigenshot.experiments.hamiltonians import load_system
+from eigenshot.experiments.option_spec import NoiseSpec
+from eigenshot.experiments.rates_file import read_rates
+from eigenshot.experiments.schema import spec_schema
+from eigenshot.experiments.spec import BLOCKS, Spec
+from eigenshot.experiments.states import load_state
+from eigenshot.experiments.tapering import taper
+from eigenshot.experiments.text import locate, printable, read_text, shown
+
+__all__ = ["Source", "load_experiment", "read_spec", "spec_schema"]
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | Spec
+
+
+def read_spec(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """A spec file's keys as they were written, unchecked."""
+    return read_document(Path(path), "spec")
+
+
+def load_experiment(source: Source, /, **overrides: Any) -> Experiment:
+    """Check a spec and read every file that it names.
+
+    `overrides` replace keys before the check, unless they are None. A dotted name such as "window.qubits"
+    replaces one key of a block. Paths start from the spec's folder, or from the current one for a dict, a
+    `Spec` and a backend that is given as an override.
+    """
+    keys, folder = _keys_and_folder(source)
+    try:
+        keys = tidy_keys(keys)
+        for name, value in overrides.items():
+            if value is not None:
+                keys = _replaced(keys, [key_name(part) for part in name.split(".")], value, top=True)
+    except KeyFault as fault:
+        raise explain(fault) from None
+    spec = Spec(**keys)
+
+    system = load_system(spec.hamiltonian, folder)
+    hamiltonian, warnings = system.hamiltonian, system.warnings
+    state = load_state(spec.state, system, folder)
+    contents: dict[str, Any] = {"state": state.definition}
+    warnings += state.warnings
+    if spec.hamiltonian.taper:
+        hamiltonian, state = taper(hamiltonian, state)
+        if hamiltonian.qubits == system.hamiltonian.qubits:
+            warnings += (
+                "hamiltonian.taper found no Z2 symmetry that the state shares, so no qubit is saved.",
+            )
+    problem = Problem(hamiltonian, state.preparation())
+
+    family, _, target = spec.backend.partition(":")
+    if family == "braket" and target.lower().endswith(".json"):
+        path = locate(target, folder if overrides.get("backend") is None else Path()).absolute()
+        digest = hashlib.sha256("".join(read_text(path, "backend").split()).encode()).hexdigest()
+        contents["backend"] = f"braket:{digest[:16]}.json"
+        spec = spec.model_copy(update={"backend": f"braket:{path}"})
+    model = spec.mitigation.model
+    pec_model = None if model is None else read_rates(locate(model, folder), "mitigation.model")
+    return Experiment(spec, problem, _noise(spec.noise, folder), pec_model, warnings, contents)
+
+
+def _keys_and_folder(source: Source) -> tuple[Mapping[str, Any], Path]:
+    if isinstance(source, Spec):
+        return dict(source), Path()
+    if isinstance(source, Mapping):
+        return source, Path()
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"spec: {shown(source)} is not a spec. Give a file's path, a dict or a Spec.")
+    path = Path(source)
+    keys = read_spec(path)
+    if all(key_name(key) != "name" for key in keys):
+        keys["name"] = printable(path.stem).strip() or None
+    return keys, path.parent
+
+
+def _replaced(block: dict[str, Any], path: list[str], value: Any, top: bool = False) -> dict[str, Any]:
+    key, *rest = path
+    if not rest:
+        return block | {key: value}
+    inner = block.get(key)
+    if top and key in BLOCKS and inner is not None:
+        try:
+            inner = inner if hasattr(inner, "model_fields_set") else BLOCKS[key].expand(inner)
+        except ValueError as error:
+            raise KeyFault(key, str(error)) from None
+    if hasattr(inner, "model_fields_set"):
+        inner = dict(inner)  # type: ignore[arg-type]
+    elif isinstance(inner, str):
+        inner = {"kind": inner}
+    if not isinstance(inner, Mapping | None):
+        raise KeyFault(key, f"it is {shown(inner)}, so it has no key {shown(rest[0])}. Replace it whole.")
+    if key in ("terms", "amplitudes"):
+        # These keys are labels, which keep their own spelling.
+        label = next((old for old in inner or {} if key_name(old) == rest[0]), rest[0].replace("_", " "))
+        return block | {key: {**(inner or {}), label: value}}
+    return block | {key: _replaced(tidy_keys(inner or {}), rest, value)}
+
+
+def _noise(noise: NoiseSpec, folder: Path) -> NoiseModel | None:
+    if noise.file is not None:
+        return read_rates(locate(noise.file, folder), "noise.file")
+    if noise.fidelity is not None:
+        local = noise.kind == "local-depolarizing"
+        return LocalDepolarizing(noise.fidelity) if local else GlobalDepolarizing(noise.fidelity)
+    return (
+        PauliRates.uniform(noise.one_qubit, noise.two_qubit, noise.readout) if noise.kind == "gate" else None
+    )

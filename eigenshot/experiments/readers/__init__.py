@@ -1,0 +1,1 @@
+"""Readers of Hamiltonian files and of SDKs' operators."""

@@ -1,0 +1,44 @@
+"""Removes one qubit for each Z2 symmetry, in the sector of the start state.
+
+The basis states that H can reach from the state are b₀ + V, where V is spanned over GF(2) by the terms' bit
+flips and by the differences between the state's basis states. Each Z string orthogonal to V is a symmetry
+with a definite value, and coordinates in V are the qubits that remain (Bravyi et al., arXiv:1701.08213).
+"""
+
+from __future__ import annotations
+
+from eigenshot.circuits.paulis import Hamiltonian, Pauli
+from eigenshot.errors import InputError
+from eigenshot.experiments.amplitudes import echelon_basis, gather
+from eigenshot.experiments.states import State
+from eigenshot.experiments.system import without_dust
+
+
+def taper(hamiltonian: Hamiltonian, state: State) -> tuple[Hamiltonian, State]:
+    """The levels that the state touches, and its overlaps with them, stay as they were."""
+    hamiltonian = without_dust(hamiltonian)
+    amplitudes = state.amplitudes()
+    origin = min(amplitudes)
+    basis = echelon_basis({pauli.x for pauli, _ in hamiltonian.terms} | {b ^ origin for b in amplitudes})
+    if len(basis) == hamiltonian.qubits:
+        return hamiltonian, state
+    kept = sorted(basis)
+    for qubit in kept:
+        origin ^= basis[qubit] * (origin >> qubit & 1)
+
+    terms = []
+    for pauli, coefficient in hamiltonian.terms:
+        z = sum((pauli.z & basis[qubit]).bit_count() % 2 << place for place, qubit in enumerate(kept))
+        image = Pauli(gather(pauli.x, kept), z)
+        # Each Y carries a factor i, and the two strings' counts of Ys differ by an even number.
+        lost = (pauli.x & pauli.z).bit_count() - (image.x & image.z).bit_count()
+        terms.append(
+            (image, -coefficient if (lost // 2 + (pauli.z & origin).bit_count()) % 2 else coefficient)
+        )
+    tapered = without_dust(Hamiltonian.from_terms(terms, len(kept)))
+    if not tapered.terms:
+        raise InputError(
+            "hamiltonian.taper: the start state's sector holds a single level, so tapering leaves nothing "
+            "to measure. Remove taper."
+        )
+    return tapered, State(len(kept), state.definition, {gather(b, kept): a for b, a in amplitudes.items()})
