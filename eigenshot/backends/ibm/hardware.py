@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, suppress
 from functools import cached_property
 
+import numpy as np
 from qiskit.providers.exceptions import QiskitBackendNotFoundError
 from qiskit_ibm_runtime import Executor, IBMBackend, QiskitRuntimeService, QuantumProgram, RuntimeJobV2
 from qiskit_ibm_runtime.exceptions import IBMError, RuntimeInvalidStateError, RuntimeJobNotFound
@@ -110,10 +111,7 @@ class Hardware:
                 return Job("lost", message=f"IBM Quantum knows no job {job_id} under these credentials")
             status = job.status()
             if status == "DONE":
-                result = job.result()
-                if result is None:
-                    raise TransientError(f"IBM Quantum has not yet released the results of job {job_id}.")
-                return Job("done", outcomes_of(result[0][REGISTER]), cost=_usage(job))
+                return Job("done", _outcomes(job), cost=_usage(job))
             if status == "ERROR":
                 message = without_secrets(job.error_message() or "", self._secrets)
                 return Job("failed", message=message, cost=_usage(job))
@@ -126,6 +124,14 @@ class Hardware:
             job = self._job(job_id)
             if job is not None:
                 job.cancel()
+
+
+def _outcomes(job: RuntimeJobV2) -> tuple[np.ndarray, ...]:
+    try:
+        return outcomes_of(job.result()[0][REGISTER])
+    except TypeError:
+        # The SDK gives None for an empty reply, and stumbles over one that is cut short.
+        raise TransientError(f"IBM Quantum sent no usable results for job {job.job_id()}.") from None
 
 
 def _usage(job: RuntimeJobV2) -> float | None:
