@@ -1,0 +1,221 @@
+"""Chooses the measurement's time step, Trotter steps and window: the least effort that meets the precision."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+from eigenshot.circuits.qpe import MAX_QSP_QUBITS
+from eigenshot.circuits.rates import GlobalDepolarizing
+from eigenshot.circuits.recipe import Recipe
+from eigenshot.circuits.windows import MAX_QUBITS, Window
+from eigenshot.experiments.planner.bounds import Range, level_bounds, longest_time
+from eigenshot.experiments.planner.footprint import Costs, Footprint
+from eigenshot.experiments.planner.kernels import Scene, Yield, peak_width, shot_yield
+from eigenshot.experiments.planner.trotter import Target, trotter_model
+
+# Shifts are held to these shares of the standard error. Together they cost 95% intervals about one point.
+TROTTER_SHARE, LEAKAGE_SHARE = 0.2, 0.15
+HOPELESS_SHOTS = 10**9
+# An error bar is good to about 5% from this many clean shots, and a run will stop on one from far fewer.
+_TRUSTED_SHOTS, _SETTLED_SHOTS, _FIRST_BATCH = 200, 50, 250
+_AUTO_KINDS = ("gaussian", "sine", "rectangular")
+_MAX_STEPS = 10**9
+
+
+@dataclass(frozen=True)
+class Goal:
+    """`scene(width, period)` is the spectrum and the interval for peaks of that width, both in energy.
+
+    `home` is a range that holds the target level, and `finest` the peak width to aim for when no precision
+    is asked.
+    """
+
+    scene: Callable[[float, float], Scene]
+    home: Range
+    finest: float
+
+
+@dataclass(frozen=True)
+class Design:
+    """`width` is the peak's, in energy. `wanted` is the shots that the precision takes, whatever the cap."""
+
+    recipe: Recipe
+    scene: Scene
+    footprint: Footprint
+    per_shot: Yield
+    width: float
+    wanted: float
+    shots: int
+    effort: float
+
+    @property
+    def stderr(self) -> float:
+        return self.per_shot.spread / math.sqrt(self.shots)
+
+    @property
+    def crowding(self) -> float:
+        """Above 1, the interval is too narrow to show the peak with background on both sides."""
+        return 1.5 * self.width / min(abs(edge - self.scene.energy) for edge in self.scene.interval)
+
+    @property
+    def sound(self) -> bool:
+        return self.per_shot.bias <= LEAKAGE_SHARE * self.stderr and self.crowding <= 1
+
+
+class Designer:
+    def __init__(self, costs: Costs, goal: Goal, form: str | None = None) -> None:
+        self.costs, self.goal = costs, goal
+        self.spec = spec = costs.experiment.spec
+        self.form = form or spec.circuit
+        self.mitigated = spec.mitigation.kind != "none"
+        self._target = Target(goal.home)
+        self._trotter = trotter_model(costs.experiment.problem) if costs.needs_steps else None
+
+    def choose(self, *, compiled: bool = True) -> Design:
+        """With `compiled`, the choice is checked against a real circuit where that is quick."""
+        best = self._finished(self.best(list(self.candidates())))
+        for _ in range(3 if compiled else 0):
+            if not self.costs.correct(best.recipe, self.mitigated):
+                break
+            best = self._finished(self.best(list(self.candidates())))
+        return self.evaluate(best.recipe)
+
+    def candidates(self, qubits: range | None = None) -> Iterator[Design]:
+        for window in self._windows(qubits):
+            for time in self._times(window):
+                yield self._with_steps(Recipe(time, self.spec.evolution.method, 1, window, self.form))
+
+    def best(self, designs: list[Design]) -> Design:
+        designs = [d for d in designs if not self.hopeless(d)] or designs
+        if self.spec.precision is None:
+            # Deeper is more precise without end, so stop at the first depth that is fine enough.
+            fine = [d for d in designs if d.width <= self.goal.finest and d.sound]
+            narrowest = min(fine, key=lambda d: d.effort).width if fine else self.goal.finest / 4
+            designs = [d for d in designs if d.width >= min(narrowest, max(d.width for d in designs))]
+            sound = [d for d in designs if d.sound and self._shortfall(d) <= 1]
+            return min(sound or designs, key=self._expected_error)
+        good = [d for d in designs if d.sound and d.wanted <= d.shots]
+        if not good:
+            least = min(self._expected_error(d) for d in designs)
+            good = [d for d in designs if self._expected_error(d) <= 1.05 * least]
+        return min(good, key=lambda d: d.effort * max(d.wanted, _TRUSTED_SHOTS * d.per_shot.dilution))
+
+    def hopeless(self, design: Design) -> bool:
+        """Whether noise leaves too little signal for the run to be worth starting."""
+        shots, footprint = self.spec.shots, design.footprint
+        if shots is None:
+            return design.wanted > HOPELESS_SHOTS and design.per_shot.dilution > 1e3
+        if footprint.overhead > 1:
+            return footprint.overhead > max(20, 10 * math.sqrt(shots))
+        # A fidelity that the spec names outright is the user's to try; the estimator says if no peak shows.
+        return self.costs.depth_matters and footprint.fidelity < min(0.01, 1 / shots)
+
+    def _shortfall(self, design: Design) -> float:
+        return _SETTLED_SHOTS * design.per_shot.dilution / design.shots
+
+    def _expected_error(self, design: Design) -> float:
+        """Ranks designs that all fall short. Bias counts triple, since the error bar does not show it."""
+        error = math.hypot(max(design.stderr, self.spec.precision or 0), 3 * design.per_shot.bias)
+        return error * max(1, design.crowding) * max(1, self._shortfall(design)) ** 0.25
+
+    def evaluate(self, recipe: Recipe) -> Design:
+        spec, width = self.spec, peak_width(recipe.window, recipe.time)
+        scene = self.goal.scene(width, 2 * math.pi / recipe.time)
+        footprint = self.costs.estimate(recipe, self.mitigated)
+        signed = spec.estimator.kind == "nu-fmpe" or (spec.estimator.kind == "auto" and self.mitigated)
+        local = not isinstance(self.costs.noise, GlobalDepolarizing)
+        per_shot = shot_yield(recipe, scene, footprint.fidelity, footprint.overhead, local, signed)
+        wanted = float(spec.shots or 0)
+        if spec.precision is not None:
+            needed = min(per_shot.spread / spec.precision, 1e100) ** 2
+            wanted = max(
+                needed, _SETTLED_SHOTS * per_shot.dilution, min(_FIRST_BATCH, spec.shots or math.inf)
+            )
+        shots = math.ceil(min(wanted, spec.shots or HOPELESS_SHOTS))
+        effort = self.costs.effort(recipe, footprint)
+        return Design(recipe, scene, footprint, per_shot, width, wanted, shots, effort)
+
+    def _windows(self, qubits: range | None) -> Iterator[Window]:
+        spec, device = self.spec.window, self.costs.device
+        deepest = MAX_QSP_QUBITS if self.form == "qsp" else MAX_QUBITS
+        if qubits is None and isinstance(spec.qubits, int):
+            qubits = range(spec.qubits, spec.qubits + 1)
+        elif qubits is None and spec.sigma is not None:
+            fitting = min(max(2, math.ceil(math.log2(2.9 / spec.sigma))), deepest)
+            qubits = range(fitting, fitting + 1)
+        windows = [
+            Window(kind, count, spec.sigma, spec.bandwidth, spec.tolerance)
+            for count in qubits or range(3, deepest + 1)
+            for kind in (_AUTO_KINDS if spec.kind == "auto" else (spec.kind,))
+        ]
+        widths = [self.costs.width(self.form, window) for window in windows]
+        limit = max(min(widths), math.inf if device.qubits is None else len(device.qubits))
+        return (window for window, width in zip(windows, widths, strict=True) if width <= limit)
+
+    def _times(self, window: Window) -> list[float]:
+        evolution = self.spec.evolution
+        if evolution.time != "auto":
+            return [float(evolution.time)]
+        bounds = level_bounds(self.costs.experiment.problem.hamiltonian)
+        longest = longest_time(bounds, self.goal.home)
+        for _ in range(4):
+            # An automatic interval widens with the peak, and so as the time shortens.
+            scene = self.goal.scene(peak_width(window, longest), 2 * math.pi / longest)
+            longest = min(longest, longest_time(bounds, scene.interval))
+        # A shorter time fills the gaps between depths. With the depth or the steps fixed it is the only
+        # way to a shorter circuit or a smaller Trotter shift.
+        thirds = 3 if self.spec.window.qubits == "auto" and self.spec.window.sigma is None else 1
+        if self._trotter is not None and thirds == 1 and self.costs.depth_matters:
+            thirds = 10
+        if self._trotter is not None and evolution.steps != "auto":
+            if self.spec.precision is None:
+                thirds = 16
+            else:
+                step = self._trotter.longest_step(self._target, TROTTER_SHARE * self.spec.precision)
+                longest = min(longest, 0.9 * step * int(evolution.steps))
+        return [longest * 2 ** (-third / 3) for third in range(thirds)]
+
+    def _tolerance(self, design: Design) -> float:
+        # A run may end well below its precision, and may be extended; free steps cover both.
+        return TROTTER_SHARE * design.stderr / (100 if self.costs.steps_are_free else 1)
+
+    def _with_steps(self, recipe: Recipe) -> Design:
+        fixed = self.spec.evolution.steps
+        design = self.evaluate(replace(recipe, steps=1 if fixed == "auto" else int(fixed)))
+        if self._trotter is None:
+            return design
+        if fixed != "auto":
+            if self.spec.precision is not None or self.spec.evolution.time != "auto":
+                return design
+            shift = (recipe.time / int(fixed) / self._trotter.longest_step(self._target, 1.0)) ** 2
+            bias = design.per_shot.bias + shift * LEAKAGE_SHARE / TROTTER_SHARE
+            return replace(design, per_shot=design.per_shot._replace(bias=bias))
+        # More steps mean more noise, so a wider error bar, so a looser tolerance: close in on the balance.
+        low, high = 0, self._steps_for(design)
+        design = self.evaluate(replace(recipe, steps=high))
+        while self.costs.depth_matters and self._steps_for(design) < high and high - low > 1 + high // 10:
+            trial = self.evaluate(replace(recipe, steps=(low + high) // 2))
+            if self._steps_for(trial) <= trial.recipe.steps:
+                design, high = trial, trial.recipe.steps
+            else:
+                low = trial.recipe.steps
+        if high % 2 == 0:
+            return design
+        return min(design, self.evaluate(replace(recipe, steps=high + 1)), key=lambda d: d.effort)
+
+    def _steps_for(self, design: Design) -> int:
+        assert self._trotter is not None
+        step = self._trotter.longest_step(self._target, self._tolerance(design))
+        return max(1, math.ceil(min(design.recipe.time / step, _MAX_STEPS)))
+
+    def _finished(self, design: Design) -> Design:
+        """The step² law chose the steps; this checks them against the whole shift."""
+        if self._trotter is None or self.spec.evolution.steps != "auto":
+            return design
+        recipe = design.recipe
+        steps = self._trotter.enough_steps(
+            self._target, recipe.time, recipe.steps, self._tolerance(design), 0.02
+        )
+        return self.evaluate(replace(recipe, steps=steps))

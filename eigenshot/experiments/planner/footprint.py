@@ -1,0 +1,201 @@
+"""What one shot of a recipe takes: gates, noise and time. Extrapolated from one Trotter step."""
+
+from __future__ import annotations
+
+import math
+import statistics
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from eigenshot.circuits.builder import Builder
+from eigenshot.circuits.device import Device
+from eigenshot.circuits.evolution import MAX_EXACT_QUBITS, diagonalised, write_controlled_power
+from eigenshot.circuits.paulis import Hamiltonian
+from eigenshot.circuits.rates import GlobalDepolarizing, LocalDepolarizing, NoiseModel, PauliRates
+from eigenshot.circuits.recipe import Problem, Recipe
+from eigenshot.circuits.template import CZ, Block, Gate
+from eigenshot.circuits.windows import Window
+from eigenshot.errors import InputError
+from eigenshot.experiments.experiment import Experiment
+from eigenshot.experiments.planner.kernels import stand_in
+from eigenshot.experiments.planner.trotter import commutes
+from eigenshot.experiments.settings import Settings
+from eigenshot.experiments.stage import compile_stage, expected_noise, pec_model
+
+_SAMPLED_RUNS, _RUN_LENGTH = 12, 32
+# Two-qubit gates up to which a circuit is really routed, or compiled, to correct the estimate.
+_MAX_ROUTED, _MAX_COMPILED = 3000, 20_000
+_SWAP_FACTOR = 1.8
+_MAX_LOSS = 700.0
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """`calls` counts applications of U. `overhead` is PEC's γ, and `compiled` says that nothing is estimated."""
+
+    width: int
+    two_qubit: float
+    one_qubit: float
+    calls: int
+    fidelity: float
+    overhead: float
+    compiled: bool = False
+
+
+def _tally(blocks: list[tuple[Block, int]]) -> np.ndarray:
+    return sum((np.array([b.tally[CZ], b.tally[Gate]]) * times for b, times in blocks), np.zeros(2))
+
+
+@lru_cache(maxsize=4)
+def _power_gates(hamiltonian: Hamiltonian) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(CZs, one-qubit gates) of an ordinary controlled step, a power's ends, and a step with a direction."""
+    terms = hamiltonian.terms
+    if len(terms) > _SAMPLED_RUNS * _RUN_LENGTH:
+        # Neighbouring terms share gates, so the sample is of runs.
+        starts = [(2 * run + 1) * len(terms) // (2 * _SAMPLED_RUNS) for run in range(_SAMPLED_RUNS)]
+        terms = tuple(t for s in starts for t in terms[s - _RUN_LENGTH // 2 : s + _RUN_LENGTH // 2])
+    sample = replace(hamiltonian, terms=terms)
+
+    def count(steps: int) -> np.ndarray:
+        builder = Builder()
+        write_controlled_power(builder, sample, hamiltonian.qubits, 0.7 / (sample.one_norm or 1), steps, 1)
+        return _tally(list(builder.repeats())) * len(hamiltonian.terms) / max(len(terms), 1)
+
+    short, long = count(8), count(16)
+    return count(1), 2 * short - long, (long - short) / 4
+
+
+def _error(table: dict) -> float:
+    """The loss of a typical entry that a layout would use, which is better than the median."""
+    errors = sorted(value if isinstance(value, float | int) else 1 - value[0] for value in table.values())
+    return -math.log1p(-min(statistics.median(errors[: 1 + 3 * len(errors) // 4] or [0]), 0.99))
+
+
+class Costs:
+    def __init__(self, experiment: Experiment, device: Device) -> None:
+        self.experiment, self.device = experiment, device
+        self.noise = expected_noise(experiment, device)
+        self.depth_matters = isinstance(self.noise, PauliRates)
+        problem = experiment.problem
+        self.system = problem.hamiltonian.qubits
+        exact = experiment.spec.evolution.method == "exact"
+        self.needs_steps = device.runs_gates and not exact and not commutes(problem.hamiltonian)
+        # Routing merges all the gates on one pair of qubits, and so every step of a one-qubit system.
+        self.steps_are_free = device.qubits is not None and self.system == 1
+        self._exact = exact and (device.runs_gates or self.system <= MAX_EXACT_QUBITS)
+        self._problem: Problem | None = None
+        self._inverted = pec_model(experiment, device)
+        sparse = device.coupling is not None and len(device.coupling) < math.comb(len(device.qubits or ()), 2)
+        self._swaps = _SWAP_FACTOR if sparse else 1.0
+        self._gate_scale, self._loss_scale, self._overhead_scale = np.ones(2), 1.0, 1.0
+        self._compiled: dict[tuple[Recipe, bool], Footprint] = {}
+
+    def width(self, form: str, window: Window) -> int:
+        if form == "semiclassical":
+            return self.system + stand_in(window).span
+        return self.system + (1 if form == "qsp" else window.qubits)
+
+    def _gates(self, recipe: Recipe) -> np.ndarray:
+        if self._problem is None:
+            self._problem = diagonalised(self.experiment.problem) if self._exact else self.experiment.problem
+        odd_step, ends, step = _power_gates(self._problem.hamiltonian)
+        bits = recipe.window.qubits
+
+        def power(steps: int) -> np.ndarray:
+            if self.steps_are_free:
+                return np.array([2.0, 4.0])
+            if not step.any():
+                return ends
+            return (ends + steps // 2 * step) * (steps > 1) + steps % 2 * odd_step
+
+        total = _tally([(Block(self._problem.preparation), 1)])
+        if recipe.form == "qsp":
+            return total + (2**bits - 1) * (power(recipe.steps) + np.array([0, 1]))
+        ladder = (0, 2, 16, 80, 350)[stand_in(recipe.window).span - 1] * max(bits - 1.5, 0.5)
+        fourier = bits * (bits - 1) * (recipe.form == "qft")
+        total = total + (ladder + fourier) * np.array([1, 2]) + np.array([0, 2 * bits])
+        return total + sum(power(recipe.steps << exponent) for exponent in range(bits))
+
+    def _loss(self, model: NoiseModel | None, gates: np.ndarray, recipe: Recipe, width: int) -> float:
+        """−log of the chance of no error."""
+        if model is None:
+            return 0.0
+        if not isinstance(model, PauliRates):
+            return -math.log(max(model.fidelity, 1e-300))
+        loss = gates[0] * _error(model.two_qubit) + gates[1] * _error(model.one_qubit)
+        return float(loss + recipe.bits * _error(model.readout) + gates[0] * width * _error(model.idle))
+
+    def estimate(self, recipe: Recipe, mitigated: bool) -> Footprint:
+        if (recipe, mitigated) in self._compiled:
+            return self._compiled[recipe, mitigated]
+        width, calls = self.width(recipe.form, recipe.window), 2**recipe.window.qubits - 1
+        gates = self._gates(recipe) * self._swaps * self._gate_scale
+        loss = self._loss(self.noise, gates, recipe, width) * (self._loss_scale if self.depth_matters else 1)
+        inverted = self._loss(self._inverted if mitigated else None, gates, recipe, width)
+        if (
+            isinstance(self._inverted, GlobalDepolarizing)
+            or self.experiment.spec.mitigation.kind == "two-term"
+        ):
+            overhead = 2 * math.exp(min(inverted * self._overhead_scale, _MAX_LOSS)) - 1
+        else:
+            overhead = math.exp(min(2 * inverted * self._overhead_scale, _MAX_LOSS))
+        return Footprint(width, *gates.tolist(), calls, math.exp(-min(loss, _MAX_LOSS)), overhead)
+
+    def can_compile(self, recipe: Recipe) -> bool:
+        """Whether compiling it takes no more than a few seconds."""
+        if not self.device.runs_gates:
+            return False
+        czs = self._gates(recipe)[0]
+        if self.device.qubits is not None:
+            return bool(czs <= _MAX_ROUTED)
+        if recipe.form == "qsp":
+            return recipe.window.qubits <= 10 and czs / 2**recipe.window.qubits <= _MAX_COMPILED / 10
+        assert self._problem is not None
+        return bool(_power_gates(self._problem.hamiltonian)[0][0] * recipe.window.qubits <= _MAX_COMPILED)
+
+    def correct(self, recipe: Recipe, mitigated: bool) -> bool:
+        """Compile one recipe and scale all estimates to match it. Returns whether they moved by much."""
+        if (recipe, mitigated) in self._compiled or not self.can_compile(recipe):
+            return False
+        kind = self.experiment.spec.mitigation.kind if mitigated else "none"
+        try:
+            stage = compile_stage(self.experiment, self.device, Settings("pilot", recipe, (0, 1), 0, kind))
+            fidelity, overhead = stage.fidelity, stage.overhead
+        except InputError:
+            # The same error meets the user if this recipe is the one that runs.
+            return False
+        assert stage.template is not None
+        gates = np.array([stage.template.count(CZ), stage.template.count(Gate)], float)
+        before = self.estimate(recipe, mitigated)
+        self._gate_scale *= (gates + 1) / (np.array([before.two_qubit, before.one_qubit]) + 1)
+        scaled = self.estimate(recipe, mitigated)
+        if 1e-200 < min(fidelity, scaled.fidelity) and max(fidelity, scaled.fidelity) < 1:
+            self._loss_scale *= math.log(fidelity) / math.log(scaled.fidelity)
+        if min(overhead, scaled.overhead) > 1 and max(overhead, scaled.overhead) < 1e200:
+            self._overhead_scale *= math.log(overhead) / math.log(scaled.overhead)
+        after = Footprint(stage.template.width, *gates.tolist(), before.calls, fidelity, overhead, True)
+        self._compiled[recipe, mitigated] = after
+        return not (
+            math.isclose(fidelity, before.fidelity, rel_tol=0.15)
+            and math.isclose(overhead, before.overhead, rel_tol=0.15)
+        )
+
+    def seconds(self, footprint: Footprint) -> float:
+        """A rough figure for one shot, on one core of a simulator or on the device's own clock."""
+        gates, device = footprint.two_qubit + footprint.one_qubit, self.device
+        if not device.runs_gates:
+            return 1e-6
+        if device.hardware:
+            return 2.5e-4 + 5e-8 * gates
+        if device.name == "local":
+            noisy = isinstance(self.noise, PauliRates | LocalDepolarizing)
+            return 2e-6 + gates * 2.0 ** min(self.system, 200) * (2e-9 if noisy else 5e-10)
+        return 1e-3 + gates * (5e-6 + 2e-9 * 2.0 ** min(footprint.width, 200))
+
+    def effort(self, recipe: Recipe, footprint: Footprint) -> float:
+        """What a design minimises, for one shot. With no gates, it is the evolution time."""
+        if not self.device.runs_gates:
+            return recipe.time * footprint.calls
+        return self.seconds(footprint)

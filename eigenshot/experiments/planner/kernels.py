@@ -1,0 +1,120 @@
+"""What one shot tells about the energy: its spread by Fisher information, and the bias from leakage."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from eigenshot.circuits.recipe import Recipe
+from eigenshot.circuits.windows import Window
+from eigenshot.estimators import Kernel
+from eigenshot.estimators.information import leakage_bias, shot_variance
+from eigenshot.experiments.planner.bounds import Range
+
+_STAND_IN_QUBITS = 8
+# The part of the interval that is worked out, in peak widths either side of the level.
+_REACH = 12
+# Local errors mostly scramble a few bits, and leave about this share of their shots in each peak width.
+_NEAR_PEAK = 0.1
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The spectrum as the planner takes it to be. `neighbours` holds (energy, overlap) pairs."""
+
+    interval: Range
+    energy: float
+    overlap: float
+    neighbours: tuple[tuple[float, float], ...]
+
+
+class Yield(NamedTuple):
+    """`spread` is the standard error times √shots, and `bias` the shift by neighbours, both in energy.
+    `dilution` is how many shots are worth one noiseless shot on an eigenstate.
+    """
+
+    spread: float
+    bias: float
+    dilution: float
+
+
+@lru_cache(maxsize=256)
+def stand_in(window: Window) -> Window:
+    """A small window whose kernel has the same shape, in bins."""
+    dropped = max(0, window.qubits - _STAND_IN_QUBITS)
+    if window.sigma is None:
+        return replace(window, qubits=window.qubits - dropped)
+    dropped = min(dropped, max(0, int(math.log2(0.1 / window.sigma))))
+    return replace(window, qubits=window.qubits - dropped, sigma=window.sigma * 2**dropped)
+
+
+@lru_cache(maxsize=64)
+def kernel_of(window: Window) -> Kernel:
+    return Kernel.from_window(window.amplitudes)
+
+
+def peak_width(window: Window, time: float) -> float:
+    """The full width of a peak at half its height, in energy."""
+    small = stand_in(window)
+    return kernel_of(small).width * 2.0 ** (small.qubits - window.qubits) / time
+
+
+def shot_yield(
+    recipe: Recipe, scene: Scene, fidelity: float, overhead: float, local: bool, signed: bool
+) -> Yield:
+    """`local` says that the noise is not flat; `signed` that nu-fmpe estimates, and not fmpe."""
+    small = stand_in(recipe.window)
+    kernel, zoom = kernel_of(small), 2.0 ** (recipe.window.qubits - small.qubits)
+    rate, rejection = recipe.time * zoom, recipe.form == "qsp"
+    edges = rate * (np.array(scene.interval) - scene.energy)
+    cut = np.clip(edges, -_REACH * kernel.width, _REACH * kernel.width)
+    # Neighbours keep their distance from the edge where the interval is cut.
+    energies, overlaps = np.array(scene.neighbours).reshape(-1, 2).T
+    places = rate * (energies - scene.energy)
+    beyond = places - np.clip(places, *edges)
+    places = np.clip(places, *cut) + (beyond if zoom == 1 else np.clip(beyond, -math.pi / 2, math.pi / 2))
+
+    # Under PEC a variant comes without an insertion with chance 1/√γ. The stand-in gets the fidelity at
+    # which flat noise would put the same background under its peak.
+    survival = max(fidelity / math.sqrt(overhead), 1 / overhead if overhead > 1 else 0, 1e-40)
+    crowding = 1 if rejection else 1 / zoom + local * _NEAR_PEAK * scene.overlap * 2 * math.pi / kernel.width
+    flat = survival / (survival + (1 - survival) * crowding)
+    variance = shot_variance(
+        kernel,
+        cut.tolist(),
+        0.0,
+        overlap=scene.overlap,
+        fidelity=flat,
+        overhead=1 / flat,
+        signed=signed,
+        rejection=rejection,
+    )
+    signal = max(1 / overhead, 1e-40) if signed and overhead > 1 else survival
+    variance *= survival * flat / signal**2
+    if rejection:
+        variance *= (edges[1] - edges[0]) / (cut[1] - cut[0])
+    # Side lobes make the bias oscillate with a neighbour's place, which is not known that well.
+    bias = max(
+        leakage_bias(
+            kernel,
+            cut.tolist(),
+            0.0,
+            list(zip(places + nudge * kernel.width, overlaps, strict=True)),
+            overlap=scene.overlap,
+            fidelity=math.sqrt(flat) if signed else flat,
+            signed=signed,
+        )
+        for nudge in (-0.15, 0.15)
+    )
+    return Yield(math.sqrt(variance) / rate, bias / rate, max(1.0, variance / _ideal_variance(small, signed)))
+
+
+@lru_cache(maxsize=64)
+def _ideal_variance(window: Window, signed: bool) -> float:
+    kernel = kernel_of(window)
+    reach = min(math.pi, _REACH * kernel.width)
+    return shot_variance(kernel, (-reach, reach), 0.0, overlap=1.0, signed=signed)

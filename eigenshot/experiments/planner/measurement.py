@@ -1,0 +1,110 @@
+"""The measurement's settings: a goal from the spec or the pilots, a design for it, and what to say of it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from eigenshot.circuits.rates import PauliRates
+from eigenshot.errors import InputError
+from eigenshot.experiments.planner.bounds import Range, alias_warnings, check_width, level_bounds
+from eigenshot.experiments.planner.design import HOPELESS_SHOTS, Design, Designer, Goal
+from eigenshot.experiments.planner.footprint import Costs
+from eigenshot.experiments.planner.kernels import Scene
+from eigenshot.experiments.planner.trotter import Target, commutes, trotter_model
+from eigenshot.experiments.settings import Settings
+from eigenshot.experiments.spec import AutoInterval, GuessAndGap, Spec
+
+ASSUMED_OVERLAP = 0.5
+
+
+def given_interval(spec: Spec) -> Range | None:
+    interval = spec.interval
+    if isinstance(interval, AutoInterval):
+        return None
+    if isinstance(interval, GuessAndGap):
+        return interval.guess - interval.gap / 2, interval.guess + interval.gap / 2
+    return interval[0], interval[1]
+
+
+def given_overlap(spec: Spec) -> float | None:
+    return spec.overlap or spec.estimator.overlap
+
+
+def goal_from_interval(spec: Spec, interval: Range) -> Goal:
+    """The level is taken to lie a little above the middle, and the rest of the weight just above the edge."""
+    if spec.evolution.time != "auto":
+        check_width(interval, float(spec.evolution.time))
+    low, high = interval
+    span, overlap = high - low, given_overlap(spec) or ASSUMED_OVERLAP
+    beyond = span / 4 if isinstance(spec.interval, GuessAndGap) else span / 8
+    scene = Scene(interval, low + 0.6 * span, overlap, ((high + beyond, 1 - overlap),))
+    return Goal(lambda width, period: scene, interval, span / 16)
+
+
+def refusal(designer: Designer, design: Design) -> str | None:
+    """Why the run cannot succeed, and what would fit."""
+    if not designer.hopeless(design):
+        return None
+    footprint, qubits = design.footprint, design.recipe.window.qubits
+    shots = HOPELESS_SHOTS if designer.spec.shots is None else designer.spec.shots
+    size = f"with {qubits} window qubits the circuit has about {footprint.two_qubit:,.0f} two-qubit gates"
+    if footprint.overhead > 1:
+        cause = f"mitigation: {size} and PEC's overhead is {footprint.overhead:.3g}"
+    else:
+        cause = f"noise: {size} and a fidelity of {footprint.fidelity:.3g}"
+    fixes = ["less noise"]
+    if designer.costs.depth_matters or isinstance(designer.costs.experiment.pec_model, PauliRates):
+        fixes += ["fewer Trotter steps"] * (design.recipe.steps > 1) + ["a smaller Hamiltonian"]
+        for fewer in range(qubits - 1, 1, -1):
+            smaller = designer.evaluate(
+                replace(design.recipe, window=replace(design.recipe.window, qubits=fewer))
+            )
+            if not designer.hopeless(smaller) and smaller.per_shot.dilution * 20 <= shots:
+                fixes.insert(
+                    0,
+                    f"'window.qubits: {fewer}' (an error of {smaller.stderr:.2g} from {smaller.shots:,} shots)",
+                )
+                break
+    if designer.spec.shots is not None and design.per_shot.dilution * 50 < HOPELESS_SHOTS:
+        fixes.append(f"{design.per_shot.dilution * 50:.1g} shots")
+    if footprint.overhead > 1 and footprint.fidelity * shots > 100:
+        fixes.append("'mitigation: none'")
+    return (
+        f"{cause}, which leaves no usable signal in {shots:,} shots. What would fit: {', or '.join(fixes)}."
+    )
+
+
+def _warnings(costs: Costs, design: Design) -> list[str]:
+    spec, hamiltonian = costs.experiment.spec, costs.experiment.problem.hamiltonian
+    warnings = alias_warnings(level_bounds(hamiltonian), design.scene.interval, design.recipe.time)
+    if not costs.device.runs_gates and spec.evolution.steps != "auto" and not commutes(hamiltonian):
+        warnings.append(
+            f"evolution.steps was not used: {costs.device.name} evolves exactly, so the result has no "
+            "Trotter error. Use 'backend: local' to see the effect of the steps."
+        )
+    if given_interval(spec) is None and design.per_shot.bias > design.stderr / 2:
+        warnings.append(
+            f"The pilots saw another peak close enough to shift the energy by about "
+            f"{design.per_shot.bias:.2g} at this depth, which the error bar leaves out. A deeper window "
+            "would separate them."
+        )
+    return warnings
+
+
+def settings_of(costs: Costs, design: Design) -> Settings:
+    recipe, interval = design.recipe, design.scene.interval
+    shift, exact = 0.0, True
+    if costs.needs_steps:
+        model = trotter_model(costs.experiment.problem)
+        shift, exact = model.shift(Target(interval), recipe.time / recipe.steps).energy, model.exact
+    mitigation, warnings = costs.experiment.spec.mitigation.kind, tuple(_warnings(costs, design))
+    return Settings("measurement", recipe, interval, design.shots, mitigation, shift, exact, warnings)
+
+
+def measurement_settings(costs: Costs, goal: Goal) -> Settings:
+    designer = Designer(costs, goal)
+    design = designer.choose(compiled=costs.depth_matters or designer.mitigated)
+    if (reason := refusal(designer, design)) is not None:
+        raise InputError(reason)
+    return settings_of(costs, design)
