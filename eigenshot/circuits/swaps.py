@@ -17,7 +17,7 @@ from eigenshot.circuits.template import CZ, Feedback, Gate, Measure, Op, Reset
 
 
 class Schedule(NamedTuple):
-    """Qubit q starts at site `start[q]`. A step is "swap", "cz" (the next run) or "measure", and its sites."""
+    """Qubit q starts at site `start[q]`. A step is "swap", "cz" (a run) or "measure", with its sites."""
 
     start: list[int]
     steps: list[tuple[str, tuple[int, ...]]]
