@@ -1,7 +1,8 @@
 """Phase estimators that stand alone: arrays in, estimate out."""
 
 from eigenshot.errors import NoPeakError
+from eigenshot.estimators.arrays import fmpe, mean, nu_fmpe, rescaled_mean
 from eigenshot.estimators.fit import Fit
 from eigenshot.estimators.kernel import Kernel
 
-__all__ = ["Fit", "Kernel", "NoPeakError"]
+__all__ = ["Fit", "Kernel", "NoPeakError", "fmpe", "mean", "nu_fmpe", "rescaled_mean"]

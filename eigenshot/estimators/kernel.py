@@ -71,14 +71,15 @@ class Kernel:
 
     def integral(self, low: ArrayLike, high: ArrayLike) -> Floats:
         """The integral of f from `low` to `high`, on any branch."""
-        ends = self._cumulative(np.stack(np.broadcast_arrays(low, high)).astype(float))
+        ends = self.cumulative(np.stack(np.broadcast_arrays(low, high)).astype(float))
         return ends[1] - ends[0]
 
     def derivatives(self, x: ArrayLike) -> tuple[Floats, Floats, Floats]:
         """f and its first two derivatives."""
         raise NotImplementedError
 
-    def _cumulative(self, x: Floats) -> Floats:
+    def cumulative(self, x: Floats) -> Floats:
+        """An antiderivative of f, which rises by 1 a turn."""
         raise NotImplementedError
 
     def _half_width(self, step: float) -> float:
@@ -124,7 +125,7 @@ class _GaussianKernel(Kernel):
         f = np.exp(-0.5 * z * z) / (self.sigma * math.sqrt(TWO_PI))
         return f.sum(0), -(z * f).sum(0) / self.sigma, ((z * z - 1) * f).sum(0) / self.sigma**2
 
-    def _cumulative(self, x: Floats) -> Floats:
+    def cumulative(self, x: Floats) -> Floats:
         return np.rint(x / TWO_PI) + 0.5 * _erf(self._scores(x) / math.sqrt(2)).sum(0)
 
 
@@ -203,7 +204,7 @@ class _WindowKernel(Kernel):
             (bend * (2 / self._step**2)).reshape(x.shape),
         )
 
-    def _cumulative(self, x: Floats) -> Floats:
+    def cumulative(self, x: Floats) -> Floats:
         return np.floor(x / self._step) // self._points + self._step * self._interpolate(x, 0)
 
 

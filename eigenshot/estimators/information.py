@@ -1,0 +1,85 @@
+"""What the estimators would do with infinitely many shots, for planning a run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from eigenshot.estimators.interval import Interval
+from eigenshot.estimators.kernel import TWO_PI, Floats, Kernel
+from eigenshot.estimators.locate import default_regularization, least_background
+from eigenshot.estimators.probes import dual_basis
+
+# The smoothing that the estimators apply depends a little on the shots; a plan assumes this many in the peak.
+_TYPICAL_SIZE = 2000
+
+
+def shot_variance(
+    kernel: Kernel,
+    interval: Sequence[float],
+    phase: float,
+    *,
+    overlap: float,
+    fidelity: float = 1.0,
+    overhead: float = 1.0,
+    signed: bool = False,
+    rejection: bool = False,
+) -> float:
+    """The variance of the phase times the number of shots, under global depolarising noise.
+
+    It is that of fmpe with a fitted background or, if `signed`, of nu-fmpe. `fidelity` is the circuit's
+    before PEC inserts anything. `rejection` means the QSP sampler, with trial phases over the interval.
+    """
+    arc = Interval.of(interval)
+    position = arc.nearest(phase - arc.low)
+    if signed:
+        # A variant comes without an insertion with chance 1/√γ.
+        fidelity = max(fidelity / math.sqrt(overhead), 1 / overhead)
+    size, flat = fidelity * overlap, (1 - fidelity) / TWO_PI
+    signal = overlap / overhead if signed else size
+    if signal < 1e-100:
+        return math.inf
+    if rejection:
+        accepted = 1 / (arc.span * kernel.maximum)
+        size, signal, flat = size * accepted, signal * accepted, (1 - fidelity) / (2 * arc.span)
+    nodes, weights = arc.nodes(kernel, position)
+    f, shift = _shift_probe(kernel, nodes - position, weights, flat / size, signed)
+    return float(weights @ (shift**2 * (size * f + flat))) / signal**2
+
+
+def leakage_bias(
+    kernel: Kernel,
+    interval: Sequence[float],
+    phase: float,
+    others: Sequence[tuple[float, float]],
+    *,
+    overlap: float,
+    fidelity: float = 1.0,
+    signed: bool = False,
+) -> float:
+    """How far other levels, given as (phase, overlap), move the estimate, to first order. Never negative."""
+    arc = Interval.of(interval)
+    position = arc.nearest(phase - arc.low)
+    nodes, weights = arc.nodes(kernel, position)
+    leak = np.zeros(nodes.size)
+    for other_phase, other_overlap in others:
+        leak += other_overlap / overlap * kernel(nodes + (arc.low - other_phase))
+    fidelity = max(fidelity**2 if signed else fidelity, 1e-50)
+    background = (1 - fidelity) / (TWO_PI * fidelity * overlap) + float(weights @ leak) / arc.span
+    return abs(
+        float(weights @ (leak * _shift_probe(kernel, nodes - position, weights, background, signed)[1]))
+    )
+
+
+def _shift_probe(
+    kernel: Kernel, distances: Floats, weights: Floats, background: float, signed: bool
+) -> tuple[Floats, Floats]:
+    """f at the nodes, and how far a shot there moves the estimate from a peak of one shot."""
+    f, slope, _ = kernel.derivatives(distances)
+    if signed:
+        shapes, floor = [f, -slope], default_regularization(kernel, background, _TYPICAL_SIZE)
+    else:
+        shapes, floor = [f, -slope, np.ones_like(f)], max(background, least_background(kernel, _TYPICAL_SIZE))
+    return f, dual_basis(np.array(shapes), 1 + f / floor, weights)[1]

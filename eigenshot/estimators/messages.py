@@ -1,0 +1,106 @@
+"""What the estimators tell users. No phase appears in these sentences, since users think in energies."""
+
+from __future__ import annotations
+
+from eigenshot.errors import NoPeakError
+
+
+def no_peak(kept: int, shots: int, false_alarm: float, narrow: bool) -> NoPeakError:
+    fix = (
+        "The interval is so narrow that a peak would look flat in it: widen it, or use more control qubits."
+        if narrow
+        else "Take more shots, or check that the interval holds a level that the start state overlaps."
+    )
+    return NoPeakError(
+        f"No significant peak in the interval: it holds {kept:,} of {shots:,} shots, which cannot be told "
+        f"from a flat background at a false-alarm rate of {false_alarm:.1%}. {fix}"
+    )
+
+
+def only_leakage() -> NoPeakError:
+    return NoPeakError(
+        "No significant peak in the interval: the shots in it are the tail or side lobes of a level "
+        "outside it. Move or widen the interval so that it holds a level."
+    )
+
+
+def signs_cancel() -> NoPeakError:
+    return NoPeakError(
+        "No significant peak for the signed mean: the signs of the kept shots sum to zero or less. "
+        "Take more shots, or use nu-fmpe."
+    )
+
+
+def weak_peak(rate: float) -> str:
+    return (
+        f"The peak is only just significant: a flat background gives one as strong about once in "
+        f"{1 / rate:,.0f} runs. Take more shots before relying on it."
+    )
+
+
+def few_shots(kept: int, in_peak: float) -> str:
+    return (
+        f"Too few kept shots for a reliable error bar: of {kept:,} in the interval, about {in_peak:.0f} "
+        "belong to the peak. Take more shots."
+    )
+
+
+def few_circuits(circuits: int) -> str:
+    return (
+        f"Too few circuits for a reliable error bar: the kept shots come from {circuits:,}, and shots of one "
+        "circuit are not independent. Run more circuits, with fewer shots a circuit."
+    )
+
+
+def at_edge(lower: bool) -> str:
+    return (
+        f"The peak is at the interval's {'lower' if lower else 'upper'} edge, so part of it is cut off and "
+        "the level may lie outside. Estimate again with the interval moved or widened on that side."
+    )
+
+
+def second_peak(lower: bool, ratio: float, at_edge: bool) -> str:
+    where = "at or just past the interval's edge" if at_edge else "in the interval"
+    cause = (
+        "lower in energy than the one estimated, so this estimate may not be the ground state"
+        if lower
+        else "higher in energy than the one estimated, and may pull the estimate"
+    )
+    return (
+        f"There is a second peak {where}, with about {ratio:.0%} of the weight. It lies {cause}. It is "
+        "another level, or a ghost made by noise. Estimate again with an interval around one peak only."
+    )
+
+
+def leakage_bias(error_bars: float) -> str:
+    return (
+        f"Leakage from levels outside the interval probably shifts the estimate by about {error_bars:.1f} "
+        "standard errors, which the error bar leaves out. Use more control qubits or a window with lower "
+        "side lobes, or move the interval's edge away from those levels."
+    )
+
+
+def far_from_peak(estimator: str, error_bars: float) -> str:
+    cause = "the given background does not fit the shots" if estimator == "fmpe" else "it is only a baseline"
+    return (
+        f"The {estimator} estimate lies {error_bars:.0f} standard errors from the fitted peak, because {cause}. "
+        "Use the default estimator, with its background fitted."
+    )
+
+
+SHAPE_MISFIT = (
+    "The peak's shape does not fit the kernel, so the estimate may be off by more than its error bar. "
+    "Levels closer than the peak's width, noise that is not flat, drift or a wrong window can cause this. "
+    "Use more control qubits to split close levels, or PEC against noise."
+)
+UNCONFIRMED = (
+    "The signed samples do not confirm the peak that the unsigned ones show, so it may be a ghost made by "
+    "noise, and the error bar is rough. Take more shots."
+)
+
+
+def signs_ignored(estimator: str) -> str:
+    return (
+        f"{estimator} ignores the PEC signs, so the estimate is not mitigated and its error bar leaves out "
+        "noise bias. Use nu-fmpe to cancel the noise."
+    )

@@ -1,0 +1,182 @@
+"""An estimate that is kept up to date as shots arrive."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from eigenshot.errors import InputError
+from eigenshot.estimators import messages, rules
+from eigenshot.estimators.checks import checked_number
+from eigenshot.estimators.fit import Fit
+from eigenshot.estimators.interval import Interval
+from eigenshot.estimators.kernel import Kernel, wrap
+from eigenshot.estimators.leakage import Leakage
+from eigenshot.estimators.locate import Located, discount_leakage, fit_unsigned, follow_signs, may_leak
+from eigenshot.estimators.review import Review
+from eigenshot.estimators.samples import Samples
+from eigenshot.estimators.scan import Grid
+from eigenshot.estimators.significance import false_alarm_rate
+from eigenshot.estimators.spread import bootstrap_error, measure_spread, student_95
+from eigenshot.estimators.tally import Points, Replay, Tally
+
+ESTIMATORS = ("mean", "rescaled-mean", "fmpe", "nu-fmpe")
+# The chance that a flat background passes for a peak.
+FALSE_ALARM = 2e-3
+# A run looks many times, so it stops only on a peak that chance would hardly ever give.
+_SURE_FALSE_ALARM = 1e-5
+_FEW_SHOTS, _FEW_CIRCUITS, _CONFIRMING_SIGMAS = 25, 15, 3.0
+_SETTLED_SHOTS, _SETTLED_FREEDOM, _SETTLED_SIGMAS = 50, 30, 6.0
+
+
+class OnlineEstimator:
+    """Takes shots a chunk at a time, in memory that does not grow with them, and fits on demand.
+
+    Args:
+        estimator: One of `ESTIMATORS`.
+        background: β for fmpe and rescaled-mean; None fits it.
+        regularization: c for nu-fmpe; None chooses it from the shots.
+        overhead: PEC's γ, which scales the signed weight to the overlap.
+        bootstrap: How many resamplings give the error bar; 0 takes the sandwich estimate.
+        sampled_width: The width of the QSP sampler's range of trial phases; None infers it from them.
+    """
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        interval: Sequence[float],
+        estimator: str,
+        *,
+        background: float | None = None,
+        regularization: float | None = None,
+        overhead: float = 1.0,
+        bootstrap: int = 0,
+        sampled_width: float | None = None,
+    ) -> None:
+        if not isinstance(kernel, Kernel):
+            raise InputError(
+                f"kernel is a {type(kernel).__name__}: use Kernel.gaussian or Kernel.from_window."
+            )
+        if estimator not in ESTIMATORS:
+            raise InputError(f"estimator is {estimator!r}: choose one of {', '.join(ESTIMATORS)}.")
+        self._kernel, self._interval, self._estimator = kernel, Interval.of(interval), estimator
+        self._background = None if background is None else checked_number("background", background, 0)
+        self._regularization = (
+            None if regularization is None else checked_number("regularization", regularization, 0)
+        )
+        self._overhead, self._sampled_width = checked_number("overhead", overhead, 0), sampled_width
+        self._bootstrap = int(checked_number("bootstrap", bootstrap, 0))
+        if 0 < self._bootstrap < 10:
+            raise InputError(
+                f"bootstrap is {bootstrap!r}: give 0 for none, or 10 or more resamplings, say 200."
+            )
+        self._tally, self._grid = Tally(kernel, self._interval), Grid(kernel, self._interval)
+
+    def add(self, samples: Samples) -> None:
+        self._tally.add(samples)
+
+    def fit(self, replay: Replay) -> Fit:
+        """The estimate from all shots so far, or `NoPeakError`.
+
+        `replay()` must give every chunk added so far. It is called only if circuits have several shots.
+        """
+        tally, grid, interval = self._tally, self._grid, self._interval
+        points, leakage = tally.points(), Leakage(self._kernel, tally)
+        signed = tally.has_signs and self._estimator in ("mean", "nu-fmpe")
+        found, leaks = self._locate(points, replay, leakage, signed)
+        estimate = self._estimate(points, found)
+        peak = estimate.position if self._estimator == "nu-fmpe" else found.position
+        review = Review(grid, points, found, peak, signed, leakage, leaks)
+        overshoot = review.overshoot()
+        spread = measure_spread(tally, points, replay, estimate.influence, estimate.leverage, review.terms)
+        rate = self._require_peak(found, spread.totals["evidence"].inflation)
+
+        stderr = math.sqrt(spread.variance)
+        if self._bootstrap:
+            stderr = bootstrap_error(tally, points, replay, estimate.refit, self._bootstrap)
+        if self._estimator in ("fmpe", "nu-fmpe"):
+            stderr = min(stderr, max(self._kernel.width, interval.span / 2 if self._background == 0 else 0))
+        stderr = max(math.hypot(stderr, estimate.doubt, overshoot), 1e-15)
+
+        size_error = spread.totals["weight"].error
+        sigmas = review.size / max(size_error, 1e-9) if signed else math.inf
+        in_peak = found.size * found.top.mass
+        warnings = []
+        if rate > _SURE_FALSE_ALARM:
+            warnings.append(messages.weak_peak(rate))
+        if in_peak < _FEW_SHOTS:
+            warnings.append(messages.few_shots(tally.kept, in_peak))
+        if tally.clustered and (tally.kept_circuits < _FEW_CIRCUITS or spread.freedom < _FEW_CIRCUITS / 2):
+            warnings.append(messages.few_circuits(tally.kept_circuits))
+        if sigmas < _CONFIRMING_SIGMAS:
+            warnings.append(messages.UNCONFIRMED)
+        if tally.has_signs and not signed:
+            warnings.append(messages.signs_ignored(self._estimator))
+        warnings += review.warnings(spread, stderr)
+        if (apart := abs(wrap(estimate.position - peak)) / stderr) > 3:
+            warnings.append(messages.far_from_peak(self._estimator, apart))
+
+        phase = interval.low + (interval.nearest(estimate.position) if interval.whole else estimate.position)
+        half, scale = student_95(spread.freedom) * stderr, self._weight_of_a_shot(signed)
+        return Fit(
+            phase=float(phase),
+            stderr=stderr,
+            ci95=(float(phase - half), float(phase + half)),
+            estimator=self._estimator,
+            shots=tally.shots,
+            kept=tally.kept,
+            circuits=tally.kept_circuits,
+            background=None if estimate.background is None else float(estimate.background),
+            regularization=None if estimate.regularization is None else float(estimate.regularization),
+            weight=review.size * scale,
+            weight_stderr=size_error * scale,
+            warnings=tuple(warnings),
+            settled=bool(
+                rate <= _SURE_FALSE_ALARM
+                and in_peak >= _SETTLED_SHOTS
+                and spread.freedom >= _SETTLED_FREEDOM
+                and sigmas >= _SETTLED_SIGMAS
+            ),
+        )
+
+    def _locate(self, points: Points, replay: Replay, leakage: Leakage, signed: bool) -> tuple[Located, bool]:
+        """The peak to measure, and whether levels outside the interval may leak into it."""
+        grid = self._grid
+        if not self._tally.kept:
+            raise messages.no_peak(0, self._tally.shots, FALSE_ALARM, narrow=False)
+        found = fit_unsigned(
+            grid, points, *grid.unsigned_peak(grid.histogram(points.positions, points.counts))
+        )
+        if signed:
+            found = follow_signs(grid, self._tally, points, replay, found)
+        self._require_peak(found, 1.0)
+        leaks = may_leak(leakage, found)
+        return discount_leakage(grid, points, leakage, found) if leaks else found, leaks
+
+    def _require_peak(self, found: Located, inflation: float) -> float:
+        """The peak's false-alarm rate, if that is low enough."""
+        span = self._interval.span
+        rate = min(false_alarm_rate(found.gain / inflation, self._kernel, span), found.signed_false_alarm)
+        if rate > FALSE_ALARM:
+            raise messages.no_peak(
+                self._tally.kept, self._tally.shots, FALSE_ALARM, span < 2 * self._kernel.width
+            )
+        return rate
+
+    def _estimate(self, points: Points, found: Located) -> rules.Estimate:
+        if self._estimator == "mean":
+            return rules.mean(points)
+        if self._estimator == "rescaled-mean":
+            return rules.rescaled_mean(self._grid, points, found, self._background)
+        if self._estimator == "nu-fmpe":
+            return rules.nu_fmpe(self._grid, points, found, self._regularization)
+        return rules.fmpe(self._grid, points, found, self._background, self._interval.span / self._tally.bins)
+
+    def _weight_of_a_shot(self, signed: bool) -> float:
+        tally = self._tally
+        weight = (self._overhead if signed or not tally.has_signs else 1.0) / tally.shots
+        if not tally.rejection:
+            return weight
+        # A trial phase x, uniform over the sampled range, is accepted with chance f(x − φ)/max f.
+        width = self._sampled_width or self._interval.span * tally.shots / tally.trials_inside
+        return weight * width * self._kernel.maximum

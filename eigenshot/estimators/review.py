@@ -1,0 +1,109 @@
+"""Checks of a fitted peak against its shots: each reason not to believe the error bar."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from eigenshot.estimators import messages
+from eigenshot.estimators.leakage import EDGE_MARGIN, Leakage
+from eigenshot.estimators.locate import Located
+from eigenshot.estimators.probes import make_probes
+from eigenshot.estimators.rival import Rival, find_rival
+from eigenshot.estimators.scan import Grid
+from eigenshot.estimators.significance import false_alarm_rate
+from eigenshot.estimators.spread import Spread, student_95
+from eigenshot.estimators.tally import Points
+
+_MISFIT_SIGMAS = 3.5
+_RIVAL_FALSE_ALARM = 1e-3
+_LEAST_RIVAL = 0.01
+
+
+class Review:
+    """Made before the pass over the circuits, which sums its `terms`, and questioned after it."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        points: Points,
+        found: Located,
+        peak: float,
+        signed: bool,
+        leakage: Leakage,
+        leaks: bool,
+    ) -> None:
+        self._grid, self._points, self._found, self._peak = grid, points, found, peak
+        self._kernel, self._signed = grid.kernel, signed
+        self._probes = probes = make_probes(
+            grid.kernel, grid.interval, points.positions, peak, found.noise_floor, signed
+        )
+        self._leak = leakage.density(probes.nodes, signed) if leaks else np.zeros(probes.nodes.size)
+        signs, count = points.signs if signed else 1.0, points.counts.size
+        self.terms = {name: signs * probe[:count] for name, probe in probes.misfits.items()}
+        self.terms |= {"weight": signs * probes.weight[:count], "evidence": found.evidence}
+        self.size = float(self.terms["weight"] @ points.counts) - probes.expected(probes.weight, self._leak)
+        self._rival = self._find_rival(leakage, leaks)
+        if self._rival:
+            self.terms["rival"] = self._rival.terms
+
+    def _find_rival(self, leakage: Leakage, leaks: bool) -> Rival | None:
+        grid, kernel = self._grid, self._kernel
+        level = 0.0 if self._signed else self._found.size * self._found.background
+        model = grid.step * (max(self.size, 0.0) * kernel(grid.centres - self._peak) + level)
+        rival = find_rival(grid, self._points, self._peak, model, self._signed)
+        if rival is None or not self._is_clear(rival, 1.0):
+            return None
+        if leaks or leakage.rough_density(rival.position + kernel.mode) > 0.1 * rival.size * kernel.maximum:
+            leak = grid.step * leakage.density(grid.centres, self._signed)
+            if not self._signed:
+                # The fitted background has already taken up the leak's mean.
+                model -= min(leak.mean(), grid.step * level)
+            return find_rival(grid, self._points, self._peak, np.maximum(model + leak, 0.0), self._signed)
+        return rival
+
+    def _is_clear(self, rival: Rival, inflation: float) -> bool:
+        rate = false_alarm_rate(rival.gain / inflation, self._kernel, self._grid.interval.span)
+        return rate < _RIVAL_FALSE_ALARM and rival.size > _LEAST_RIVAL * self.size
+
+    def overshoot(self) -> float:
+        """How far past the interval's edge the shots put the peak. Raises if it is clearly outside."""
+        found, interval, width = self._found, self._grid.interval, self._kernel.width
+        if found.confined or interval.beyond(found.position) < 0:
+            return 0.0
+        free = found.likelihood.climb(
+            found.position, found.top.share, (-2 * width, interval.span + 2 * width)
+        )
+        margin = -EDGE_MARGIN * width, interval.span + EDGE_MARGIN * width
+        if free.value - found.likelihood.climb(found.position, found.top.share, margin).value > 4.5:
+            raise messages.only_leakage()
+        return max(interval.beyond(free.position), 0.0)
+
+    def warnings(self, spread: Spread, stderr: float) -> list[str]:
+        interval, width, found = self._grid.interval, self._kernel.width, []
+        if interval.beyond(self._peak) > -max(width / 2, min(3 * stderr, width)):
+            found.append(messages.at_edge(lower=self._peak < interval.span / 2))
+        if self._rival and self._is_clear(self._rival, spread.totals["rival"].inflation):
+            position, ratio = self._rival.position, self._rival.size / max(self.size, 1.0)
+            lower = position < interval.nearest(self._peak)
+            found.append(messages.second_peak(lower, ratio, interval.beyond(position) > -width / 2))
+        if self._misfit(spread):
+            found.append(messages.SHAPE_MISFIT)
+        shift = abs(self._probes.expected(self._probes.shift, self._leak)) / max(self.size, 1.0)
+        if shift > stderr:
+            found.append(messages.leakage_bias(shift / stderr))
+        return found
+
+    def _misfit(self, spread: Spread) -> bool:
+        probes, found = self._probes, self._found
+        density = found.size * (self._kernel(probes.nodes - self._peak) + found.background)
+        for name, probe in probes.misfits.items():
+            total = spread.totals[name]
+            # The shots' own scatter is too small when few of them are at hand, so the model's is the floor.
+            variance = max(total.independent_variance, probes.expected(probe**2, density))
+            limit = _MISFIT_SIGMAS * (student_95(spread.freedom) / 1.96) ** 2
+            excess = total.value - probes.expected(probe, self._leak)
+            if abs(excess) > limit * math.sqrt(max(variance, total.variance)):
+                return True
+        return False

@@ -1,0 +1,67 @@
+"""Looks for a second peak in what the fitted one leaves unexplained."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from eigenshot.estimators.kernel import Floats, wrap
+from eigenshot.estimators.scan import Grid
+from eigenshot.estimators.tally import Points
+
+
+@dataclass(frozen=True)
+class Rival:
+    """A bump at `position` of about `size` shots, which adds `gain` to the log-likelihood.
+
+    `terms` is what a shot at each point adds to its excess.
+    """
+
+    position: float
+    size: float
+    gain: float
+    terms: Floats
+
+
+def find_rival(grid: Grid, points: Points, peak: float, model: Floats, signed: bool) -> Rival | None:
+    """The clearest bump over `model`, the mean count in each cell, at least a width away from `peak`.
+
+    Unsigned shots are compared with those on either side, since real noise is not flat.
+    """
+    kernel, reach = grid.kernel, max(1, round(0.5 * grid.kernel.width / grid.step))
+    away = np.abs(wrap(grid.centres - peak - kernel.mode)) > kernel.width
+    counts = grid.histogram(points.positions, points.counts)
+    core, expected = _window_sums(grid, counts, reach), _window_sums(grid, model, reach)
+    if signed:
+        excess = _window_sums(grid, grid.histogram(points.positions, points.counts * points.signs), reach)
+        excess -= expected
+        gains = excess**2 / (2 * np.maximum(core, 1.0))
+        odds = np.zeros(grid.size)
+    else:
+        flanks = _window_sums(grid, counts, 7 * reach) - core
+        odds = (expected + 0.01) / (_window_sums(grid, model, 7 * reach) - expected + 0.06)
+        excess = core - odds * flanks
+        total = np.maximum(core + flanks, 1.0) / (1 + odds)
+        gains = core * np.log(np.maximum(core, 1e-9) / (total * odds))
+        gains += flanks * np.log(np.maximum(flanks, 1e-9) / total)
+    gains = np.where(away & (excess > 0), gains, 0.0)
+    cell = gains.argmax()
+    if gains[cell] < 3:
+        return None
+    apart = np.abs(grid.cells(points.positions) - cell)
+    if grid.interval.whole:
+        apart = np.minimum(apart, grid.size - apart)
+    terms = np.where(apart <= reach, points.signs if signed else 1.0, -odds[cell] * (apart <= 7 * reach))
+    half = (reach + 0.5) * grid.step
+    mass = float(kernel.integral(kernel.mode - half, kernel.mode + half))
+    return Rival(float(grid.centres[cell]) - kernel.mode, excess[cell] / mass, float(gains[cell]), terms)
+
+
+def _window_sums(grid: Grid, values: Floats, reach: int) -> Floats:
+    """The sum of `values` within `reach` cells of each cell."""
+    reach = min(reach, math.ceil(grid.size / 2) - 1) if grid.interval.whole else reach
+    before, after = (values[-reach:], values[:reach]) if grid.interval.whole else (np.zeros(reach),) * 2
+    below = np.cumsum(np.concatenate([[0.0], before, values, after]))
+    return below[2 * reach + 1 :] - below[: grid.size]
