@@ -1,4 +1,4 @@
-"""Chooses the measurement's time step, Trotter steps and window: the least effort that meets the precision."""
+"""Chooses the measurement's time, steps and window: the least effort that meets the precision."""
 
 from __future__ import annotations
 
@@ -77,7 +77,8 @@ class Designer:
         """With `compiled`, the choice is checked against a real circuit where that is quick."""
         best = self._finished(self.best(list(self.candidates())))
         for _ in range(3 if compiled else 0):
-            if not self.costs.correct(best.recipe, self.mitigated):
+            moved = self.costs.correct(best.recipe, self.mitigated)
+            if not moved and self.hopeless(best) == self.hopeless(self.evaluate(best.recipe)):
                 break
             best = self._finished(self.best(list(self.candidates())))
         return self.evaluate(best.recipe)
@@ -85,7 +86,7 @@ class Designer:
     def candidates(self, qubits: range | None = None) -> Iterator[Design]:
         for window in self._windows(qubits):
             for time in self._times(window):
-                yield self._with_steps(Recipe(time, self.spec.evolution.method, 1, window, self.form))
+                yield self.with_steps(Recipe(time, self.spec.evolution.method, 1, window, self.form))
 
     def best(self, designs: list[Design]) -> Design:
         designs = [d for d in designs if not self.hopeless(d)] or designs
@@ -181,7 +182,7 @@ class Designer:
         # A run may end well below its precision, and may be extended; free steps cover both.
         return TROTTER_SHARE * design.stderr / (100 if self.costs.steps_are_free else 1)
 
-    def _with_steps(self, recipe: Recipe) -> Design:
+    def with_steps(self, recipe: Recipe) -> Design:
         fixed = self.spec.evolution.steps
         design = self.evaluate(replace(recipe, steps=1 if fixed == "auto" else int(fixed)))
         if self._trotter is None:

@@ -171,7 +171,7 @@ class Costs:
         before = self.estimate(recipe, mitigated)
         self._gate_scale *= (gates + 1) / (np.array([before.two_qubit, before.one_qubit]) + 1)
         scaled = self.estimate(recipe, mitigated)
-        if 1e-200 < min(fidelity, scaled.fidelity) and max(fidelity, scaled.fidelity) < 1:
+        if min(fidelity, scaled.fidelity) > 1e-200 and max(fidelity, scaled.fidelity) < 1:
             self._loss_scale *= math.log(fidelity) / math.log(scaled.fidelity)
         if min(overhead, scaled.overhead) > 1 and max(overhead, scaled.overhead) < 1e200:
             self._overhead_scale *= math.log(overhead) / math.log(scaled.overhead)

@@ -1,45 +1,17 @@
-"""The measurement's settings: a goal from the spec or the pilots, a design for it, and what to say of it."""
+"""The measurement's settings: the design for a goal, what to say of it, and when to refuse it."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 from eigenshot.circuits.rates import PauliRates
 from eigenshot.errors import InputError
-from eigenshot.experiments.planner.bounds import Range, alias_warnings, check_width, level_bounds
+from eigenshot.experiments.planner.bounds import alias_warnings, level_bounds
 from eigenshot.experiments.planner.design import HOPELESS_SHOTS, Design, Designer, Goal
 from eigenshot.experiments.planner.footprint import Costs
-from eigenshot.experiments.planner.kernels import Scene
 from eigenshot.experiments.planner.trotter import Target, commutes, trotter_model
 from eigenshot.experiments.settings import Settings
-from eigenshot.experiments.spec import AutoInterval, GuessAndGap, Spec
-
-ASSUMED_OVERLAP = 0.5
-
-
-def given_interval(spec: Spec) -> Range | None:
-    interval = spec.interval
-    if isinstance(interval, AutoInterval):
-        return None
-    if isinstance(interval, GuessAndGap):
-        return interval.guess - interval.gap / 2, interval.guess + interval.gap / 2
-    return interval[0], interval[1]
-
-
-def given_overlap(spec: Spec) -> float | None:
-    return spec.overlap or spec.estimator.overlap
-
-
-def goal_from_interval(spec: Spec, interval: Range) -> Goal:
-    """The level is taken to lie a little above the middle, and the rest of the weight just above the edge."""
-    if spec.evolution.time != "auto":
-        check_width(interval, float(spec.evolution.time))
-    low, high = interval
-    span, overlap = high - low, given_overlap(spec) or ASSUMED_OVERLAP
-    beyond = span / 4 if isinstance(spec.interval, GuessAndGap) else span / 8
-    scene = Scene(interval, low + 0.6 * span, overlap, ((high + beyond, 1 - overlap),))
-    return Goal(lambda width, period: scene, interval, span / 16)
+from eigenshot.experiments.spec import AutoInterval
 
 
 def refusal(designer: Designer, design: Design) -> str | None:
@@ -83,7 +55,7 @@ def _warnings(costs: Costs, design: Design) -> list[str]:
             f"evolution.steps was not used: {costs.device.name} evolves exactly, so the result has no "
             "Trotter error. Use 'backend: local' to see the effect of the steps."
         )
-    if given_interval(spec) is None and design.per_shot.bias > design.stderr / 2:
+    if isinstance(spec.interval, AutoInterval) and design.per_shot.bias > design.stderr / 2:
         warnings.append(
             f"The pilots saw another peak close enough to shift the energy by about "
             f"{design.per_shot.bias:.2g} at this depth, which the error bar leaves out. A deeper window "

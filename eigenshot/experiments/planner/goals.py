@@ -1,0 +1,163 @@
+"""What the measurement aims at: an interval that was given, or the level that the pilots found."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from eigenshot.errors import NoPeakError
+from eigenshot.experiments.planner.bounds import Range, check_width
+from eigenshot.experiments.planner.design import Goal
+from eigenshot.experiments.planner.kernels import Scene
+from eigenshot.experiments.planner.pilots import Scout, shots_to_see
+from eigenshot.experiments.planner.survey import PILOT_SHIFT, RESOLUTION, Level, Survey
+from eigenshot.experiments.planner.trotter import Target, trotter_model
+from eigenshot.experiments.settings import Settings
+from eigenshot.experiments.spec import AutoInterval, GuessAndGap, Spec
+
+ASSUMED_OVERLAP = 0.5
+# An automatic interval reaches this many peak widths from its level: enough to see the background, and no
+# more, since it may hold ghosts and levels too weak for the pilots.
+_ROOM, _LEAST_ROOM = 6.0, 2.0
+# Approximate windows and Trotter steps leave peaks of about this share of the tallest.
+_DUST = 3e-3
+# Local noise leaves so many weaker than this that some coincide at two time steps.
+_GHOST_DUST = 0.02
+
+
+def given_interval(spec: Spec) -> Range | None:
+    interval = spec.interval
+    if isinstance(interval, AutoInterval):
+        return None
+    if isinstance(interval, GuessAndGap):
+        return interval.guess - interval.gap / 2, interval.guess + interval.gap / 2
+    return interval[0], interval[1]
+
+
+def given_overlap(spec: Spec) -> float | None:
+    return spec.overlap or spec.estimator.overlap
+
+
+def goal_from_interval(spec: Spec, interval: Range) -> Goal:
+    """The level is taken to lie a little above the middle, and the rest of the weight just above the edge."""
+    if spec.evolution.time != "auto":
+        check_width(interval, float(spec.evolution.time))
+    low, high = interval
+    span, overlap = high - low, given_overlap(spec) or ASSUMED_OVERLAP
+    beyond = span / 4 if isinstance(spec.interval, GuessAndGap) else span / 8
+    scene = Scene(interval, low + 0.6 * span, overlap, ((high + beyond, 1 - overlap),))
+    return Goal(lambda width, period: scene, interval, span / 16)
+
+
+def assumed_gap(scout: Scout) -> float:
+    return max(10 * scout.min_gap, (scout.bounds[1] - scout.bounds[0]) / 5)
+
+
+def goal_before_pilots(scout: Scout) -> Goal:
+    """A stand-in for what the pilots will find: the lowest level, well apart from the rest."""
+    overlap, low = given_overlap(scout.spec) or ASSUMED_OVERLAP, scout.bounds[0]
+    gap = min(assumed_gap(scout), scout.bounds[1] - low)
+    target = Level(low, 0.0, overlap, 0.0, overlap)
+    rest = Level(low + gap, 0.0, 1 - overlap, 0.0, 1 - overlap)
+    return goal_from_survey(
+        scout, Survey((target, rest), (), target, min(scout.min_gap, gap / 10) / RESOLUTION, 1.0)
+    )
+
+
+def goal_from_survey(scout: Scout, survey: Survey) -> Goal:
+    spec, target = scout.spec, survey.target
+    assert target is not None
+    energy = target.energy
+    slack = 4 * target.stderr + PILOT_SHIFT * survey.width
+    home = (energy - slack, energy + slack)
+    drift = 0.0
+    if scout.costs.needs_steps and "auto" not in (spec.evolution.steps, spec.evolution.time):
+        # The pilots used their own steps. The user's may move the peak by their whole Trotter error.
+        step = float(spec.evolution.time) / int(spec.evolution.steps)
+        drift = 1.25 * trotter_model(scout.costs.experiment.problem).shift(Target(home), step).energy
+    negligible = 0.1 * (spec.precision or survey.width / 10)
+
+    def scene(width: float, period: float) -> Scene:
+        room = _LEAST_ROOM * width if spec.circuit == "qsp" else min(_ROOM * width, period / 10)
+        room = max(room, _LEAST_ROOM * width) + slack + drift
+        below = above = min(room, period / 3)
+        neighbours = []
+        for level in survey.levels:
+            distance = math.remainder(level.energy - energy, period)
+            if level is target or abs(distance) < survey.width / 2:
+                continue
+            neighbours.append((energy + distance, level.overlap))
+            if level.overlap / target.overlap * abs(distance) > negligible:
+                edge = max(abs(distance) / 2, drift + width * (drift > width))
+                below, above = (min(below, edge), above) if distance < 0 else (below, min(above, edge))
+        return Scene((energy - below, energy + above), energy, min(target.overlap, 1.0), tuple(neighbours))
+
+    return Goal(scene, home, scout.min_gap * 2)
+
+
+def findings(survey: Survey) -> dict[str, Any]:
+    peaks = [
+        {
+            "energy": v.energy,
+            "stderr": v.stderr,
+            "weight": v.weight,
+            "overlap": v.overlap,
+            "chosen": v is survey.target,
+        }
+        for v in survey.levels
+    ]
+    tallest = sorted(survey.moved, key=lambda peak: -peak.weight)[:10]
+    moved = [{"energy": peak.energy, "weight": peak.weight} for peak in tallest]
+    return {"peaks": peaks, "unconfirmed": moved, "resolution": RESOLUTION * survey.width}
+
+
+def survey_warnings(scout: Scout, survey: Survey, last: Settings) -> list[str]:
+    target, warnings = survey.target, []
+    assert target is not None
+    if (resolution := RESOLUTION * survey.width) > scout.min_gap * (1 + 1e-9):
+        limit = "noise" if scout.costs.depth_matters else "the size of the circuits"
+        warnings.append(
+            f"The pilots could tell apart levels {resolution:.2g} apart, not min_gap = {scout.min_gap:.2g}: "
+            f"{limit} allowed no more depth. A level closer than that would shift the energy unseen."
+        )
+    if target.blend and not scout.ghosts:
+        warnings.append(
+            f"The chosen peak looks like two levels about {target.blend:.2g} apart, and the energy may be "
+            "their weighted mean. Set a smaller min_gap to separate them."
+        )
+    dust = (_GHOST_DUST if scout.ghosts else _DUST) * max(level.weight for level in survey.levels)
+    lowest = next(level for level in survey.levels if level.weight > dust or level is target)
+    if lowest is not target:
+        warnings.append(
+            f"The pilots saw a lower peak at {lowest.energy:.6g}, with an overlap of about {lowest.overlap:.2g}, "
+            f"which is under min_overlap = {scout.min_overlap:g}. Lower min_overlap to measure that one."
+            + " Noise can also feed a level that the state does not touch."
+            * scout.ghosts
+        )
+    visible = scout.min_overlap
+    while (
+        visible < 1 and shots_to_see(last.recipe, survey.fidelity, visible * survey.fidelity) > 2 * last.shots
+    ):
+        visible *= 1.2
+    if visible > scout.min_overlap:
+        warnings.append(
+            f"Under this noise the pilots could see levels down to an overlap of about {min(visible, 1):.2g}, "
+            f"not min_overlap = {scout.min_overlap:g}. A lower level with less overlap would be missed."
+        )
+    return warnings
+
+
+def no_level(scout: Scout, survey: Survey, pilots: Sequence[Settings]) -> NoPeakError:
+    start = f"The pilots found no level in {sum(pilot.shots for pilot in pilots):,} shots"
+    if survey.levels:
+        tallest = max(survey.levels, key=lambda level: level.weight)
+        return NoPeakError(
+            f"{start} with an overlap of min_overlap = {scout.min_overlap:g} or more. The tallest peak, at "
+            f"{tallest.energy:.6g}, has about {tallest.overlap:.2g}. Lower min_overlap, or start from a state "
+            "closer to the level."
+        )
+    cause = "no peak kept its energy when the time step changed" if survey.moved else "no peak stood clear"
+    return NoPeakError(
+        f"{start}: {cause}. Start from a state closer to the level, lower the noise, or give an interval."
+    )
