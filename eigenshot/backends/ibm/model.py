@@ -1,7 +1,7 @@
-"""Jobs on IBM's noisy device models, run by Aer in this process.
+"""Jobs on IBM's noisy device models, run in this process.
 
-The SDK's local mode builds the noise of the whole chip for every job, and rounds the angles. This builds the
-same noise once, for the operations that the circuit uses, and binds the angles as they are.
+The SDK's local mode builds the noise of the whole chip for every job, rounds the angles, and takes
+milliseconds a shot. This samples the same noise with none of that.
 """
 
 from __future__ import annotations
@@ -13,18 +13,16 @@ from uuid import uuid4
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.transpiler import Target
-from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel
-from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
 from qiskit_ibm_runtime import QuantumProgram, fake_provider
 from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
 from eigenshot.backends.contract import Job
-from eigenshot.errors import BackendError, InputError
+from eigenshot.backends.ibm.channels import NoisyCircuit, noisy_circuit
+from eigenshot.backends.ibm.trajectories import sample
+from eigenshot.errors import InputError
 
-# Aer seeds shot s of circuit c with seed + 2113·c + s, so more shots would repeat the next circuit's stream.
-_SHOTS_PER_RUN = 2048
+# Two state vectors of this width take 2 GB.
+_MAX_QUBITS = 26
 
 
 class DeviceModel:
@@ -33,14 +31,14 @@ class DeviceModel:
         self._keys: dict[str, str] = {}
         # A job runs when it is first fetched.
         self._jobs: dict[str, Job | Callable[[], Job]] = {}
-        self._simulation: Simulation | None = None
+        self._loaded: tuple[QuantumCircuit, NoisyCircuit] | None = None
 
     @cached_property
     def backend(self) -> FakeBackendV2:
         models = {
             model.backend_name: model
             for model in vars(fake_provider).values()
-            if isinstance(model, type) and issubclass(model, FakeBackendV2) and model is not FakeBackendV2
+            if hasattr(model, "backend_name")
         }
         if self._name not in models:
             close = get_close_matches(self._name, models, 1, 0.8) or ["fake_marrakesh"]
@@ -49,11 +47,17 @@ class DeviceModel:
 
     def submit(self, key: str, program: QuantumProgram, max_seconds: int | None, seed: int) -> str:
         (item,) = program.items
-        if self._simulation is None or self._simulation.source is not item.circuit:
-            self._simulation = Simulation(item.circuit, self.backend.target)
+        if self._loaded is None or self._loaded[0] is not item.circuit:
+            self._loaded = item.circuit, noisy_circuit(item.circuit, self.backend.target)
+        noisy = self._loaded[1]
+        if noisy.width > _MAX_QUBITS:
+            raise InputError(
+                f"backend: the circuit is {noisy.width} qubits wide, and a device model simulates at most "
+                f"{_MAX_QUBITS}. Use 'circuit: semiclassical', or a smaller window or Hamiltonian."
+            )
         job_id = uuid4().hex
         self._keys[job_id] = key
-        self._jobs[job_id] = partial(self._simulation.run, item.circuit_arguments, program.shots, seed)
+        self._jobs[job_id] = partial(_run, noisy, item.circuit_arguments, program.shots, seed)
         return job_id
 
     def find(self, key: str) -> list[str]:
@@ -70,49 +74,7 @@ class DeviceModel:
             self._jobs[job_id] = Job("cancelled")
 
 
-class Simulation:
-    """A native circuit on just the qubits that it touches, with the device's noise on them."""
-
-    def __init__(self, circuit: QuantumCircuit, target: Target) -> None:
-        self.source = circuit
-        used = sorted({circuit.find_bit(qubit).index for step in circuit.data for qubit in step.qubits})
-        self._circuit = QuantumCircuit([circuit.qubits[qubit] for qubit in used], *circuit.cregs)
-        for instruction in circuit.data:
-            self._circuit.append(instruction, copy=False)
-        self._simulator = AerSimulator(noise_model=_noise(self._circuit, target, used))
-
-    def run(self, arguments: np.ndarray, shots: int, seed: int) -> Job:
-        binds = [dict(zip(self._circuit.parameters, arguments.T, strict=True))]
-        rng = np.random.default_rng([seed, 3])
-        parts = []
-        for start in range(0, shots, _SHOTS_PER_RUN):
-            result = self._simulator.run(
-                self._circuit,
-                parameter_binds=binds,
-                shots=min(_SHOTS_PER_RUN, shots - start),
-                seed_simulator=int(rng.integers(2**62)),
-                memory=True,
-            ).result()
-            if not result.success:
-                raise BackendError(f"Aer could not simulate the device model: {result.status}")
-            parts.append([[int(word, 16) for word in one.data.memory] for one in result.results])
-        return Job("done", tuple(np.hstack(parts)))
-
-
-def _noise(circuit: QuantumCircuit, target: Target, used: list[int]) -> NoiseModel:
-    """What `NoiseModel.from_backend` gives the circuit's operations. Its qubit q is the device's used[q]."""
-    places: dict[str, set[tuple[int, ...]]] = {}
-    for instruction in circuit.data:
-        if not instruction.is_control_flow():
-            qubits = tuple(circuit.find_bit(qubit).index for qubit in instruction.qubits)
-            places.setdefault(instruction.name, set()).add(qubits)
-    part = Target(num_qubits=len(used), qubit_properties=[target.qubit_properties[qubit] for qubit in used])
-    for name, spots in places.items():
-        properties = {spot: target[name][tuple(used[qubit] for qubit in spot)] for spot in sorted(spots)}
-        part.add_instruction(target.operation_from_name(name), properties)
-    noise = NoiseModel(basis_gates=list(places))
-    for qubits, readout_error in basic_device_readout_errors(target=part):
-        noise.add_readout_error(readout_error, qubits)
-    for name, qubits, error in basic_device_gate_errors(target=part):
-        noise.add_quantum_error(error, name, qubits)
-    return noise
+def _run(circuit: NoisyCircuit, arguments: np.ndarray, shots: int, seed: int) -> Job:
+    # The twirl draws from other streams of the same seed.
+    rng = np.random.default_rng([seed, 3])
+    return Job("done", tuple(sample(circuit, row, shots, rng) for row in arguments))

@@ -3,12 +3,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from qiskit.quantum_info import SuperOp, average_gate_fidelity
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Kraus, SuperOp, average_gate_fidelity
 from qiskit_aer.noise import NoiseModel, pauli_error
 from qiskit_ibm_runtime import Executor
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from eigenshot.backends.ibm import native
-from eigenshot.backends.ibm.model import Simulation
+from eigenshot.backends.ibm.channels import noisy_circuit
+from eigenshot.backends.ibm.provider import IBMProvider
+from eigenshot.backends.ibm.trajectories import sample
 from eigenshot.circuits.folding import readout_flips
 from tests.backends.ibm.cases import assert_follows, draw, model, small_program
 from tests.reference import outcome_probabilities
@@ -42,38 +46,59 @@ def test_the_pauli_rates_have_the_reported_infidelities():
     assert rates.readout[1] == target["measure"][1,].error
 
 
-def test_the_restricted_noise_is_the_whole_chips_noise():
+def test_the_channels_are_those_of_the_whole_chips_noise_model():
     provider = model("perth")
     program = small_program(provider.describe(), "semiclassical")
     provider.load(program)
-    backend, used = provider._queue.backend, sorted(program.template.layout)
-    assert used != list(range(len(used)))
-    part = Simulation(provider._native.circuit, backend.target)._simulator.options.noise_model
-    whole = NoiseModel.from_backend(backend)
-    assert {"sx", "cx", "reset"} <= set(part._local_quantum_errors)
-    for name, errors in part._local_quantum_errors.items():
-        for qubits, error in errors.items():
-            theirs = whole._local_quantum_errors[name][tuple(used[qubit] for qubit in qubits)]
-            assert SuperOp(error) == SuperOp(theirs)
-    assert part._local_readout_errors
-    for (qubit,), error in part._local_readout_errors.items():
-        assert error == whole._local_readout_errors[used[qubit],]
+    backend, circuit = provider._queue.backend, provider._native.circuit
+    assert sorted(program.template.layout) != list(range(program.template.width))
+    ours, whole = noisy_circuit(circuit, backend.target), NoiseModel.from_backend(backend)
+    examples = {
+        channel: step for channel, step in zip(ours.steps[:, 2], circuit.data, strict=True) if channel >= 0
+    }
+    assert {"sx", "cx", "reset", "measure"} <= {step.name for step in examples.values()}
+    for channel, step in examples.items():
+        qubits = tuple(circuit.find_bit(qubit).index for qubit in step.qubits)
+        if step.name == "measure":
+            flips = ours.readout[sorted(program.template.layout).index(qubits[0])]
+            assert flips == pytest.approx(whole._local_readout_errors[qubits].probabilities[:, 1])
+            continue
+        size = 2 ** len(qubits)
+        operators = ours.operators[ours.starts[channel] : ours.starts[channel + 1], :size, :size]
+        theirs = SuperOp(step.operation).compose(SuperOp(whole._local_quantum_errors[step.name][qubits]))
+        assert np.allclose(SuperOp(Kraus(list(operators))).data, theirs.data, rtol=0, atol=1e-7)
 
 
-@pytest.mark.parametrize("form", ["qft", "semiclassical"])
-def test_samples_agree_with_the_sdks_local_mode(form):
-    provider = model("perth")
-    program = small_program(provider.describe(), form, twirled=True)
+@pytest.mark.parametrize(("form", "shots"), [("qft", 40_000), ("semiclassical", 1200)])
+def test_samples_agree_with_the_sdks_local_mode_under_strong_damping(form, shots):
+    provider = IBMProvider("fake_manila")
+    backend = provider._queue.backend
+    for qubit in backend.target.qubit_properties:
+        qubit.t1, qubit.t2 = 6e-6, 11e-6
+    program = small_program(provider.describe(), form, twirled=True, bits=2)
     provider.load(program)
-    batch = draw(program, 2, 2000)
-    executor = Executor(provider._queue.backend, {"simulator": {"seed_simulator": 3}})
+    batch = draw(program, 2, shots)
+    executor = Executor(backend, {"simulator": {"seed_simulator": 3}})
     theirs = native.outcomes_of(executor.run(provider._program(batch)).result()[0][native.REGISTER])
-    flips = readout_flips(batch, 3)
+    flips = readout_flips(batch, 2)
     for ours, other, offset, flip in zip(run(provider, batch), theirs, batch.offsets, flips, strict=True):
-        a, b = np.bincount(ours, minlength=8), np.bincount(other, minlength=8)
-        assert (abs(a - b) < 4.5 * np.sqrt(a + b + 1)).all()
+        a, b = np.bincount(ours, minlength=4), np.bincount(other, minlength=4)
+        assert (abs(a - b) < 4 * np.sqrt((a + b) * (1 - (a + b) / (2 * shots)))).all()
         with pytest.raises(AssertionError):
             assert_follows(ours ^ flip, outcome_probabilities(program.template, offset))
+
+
+def test_a_decay_does_not_bias_the_measurement_of_an_entangled_partner():
+    target = FakeManilaV2().target
+    target.qubit_properties[1].t1, target.qubit_properties[1].t2 = 1e-7, 2e-7
+    target["cx"][0, 1].duration = 0.0
+    circuit = QuantumCircuit(2, 1)
+    circuit.sx(0)
+    circuit.cx(0, 1)
+    circuit.x(1)
+    circuit.measure(0, 0)
+    outcomes = sample(noisy_circuit(circuit, target), np.zeros(0), 40_000, np.random.default_rng(1))
+    assert_follows(outcomes, np.full(2, 0.5))
 
 
 def test_shots_depend_on_the_seed_alone_and_no_stream_repeats():
