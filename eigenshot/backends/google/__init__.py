@@ -1,0 +1,1 @@
+"""Cirq's simulator and Google's processors. What the simulator imports needs only `cirq`."""

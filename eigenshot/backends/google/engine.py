@@ -1,0 +1,185 @@
+"""A real processor, reached through the Quantum Engine."""
+
+from __future__ import annotations
+
+import gzip
+from datetime import UTC, datetime
+from functools import cached_property
+from http import HTTPStatus
+
+import cirq
+import cirq_google
+import google.auth
+from cirq_google.api import v2
+from cirq_google.cloud import quantum
+from cirq_google.engine import EngineException, EngineJob
+from cirq_google.engine.engine import EngineContext
+from cirq_google.engine.engine_client import EngineClient
+
+from eigenshot.backends.contract import Job
+from eigenshot.backends.google.native import NativeProgram, Request
+from eigenshot.backends.google.results import finished_job
+from eigenshot.errors import BackendError, InputError, TransientError
+
+_KEY_LABEL, _SWEEP_LABEL = "eigenshot-key", "eigenshot-sweep"
+_CLOCK_SKEW_SECONDS = 86_400
+_State = quantum.ExecutionStatus.State
+_ENDED = (_State.SUCCESS, _State.FAILURE, _State.CANCELLED)
+
+
+def connect() -> cirq_google.Engine:
+    """`cirq_google.get_engine`, but with two of its habits turned off.
+
+    Streaming returns before the server has a job, and the client's own retries go on for two hours.
+    """
+    credentials, project = google.auth.default()
+    if not project:
+        raise BackendError(
+            "Google's processors need a Google Cloud project, and none is set. Set GOOGLE_CLOUD_PROJECT to "
+            "the id of your approved project, and try again."
+        )
+    client = EngineClient({"credentials": credentials}, verbose=False, max_retry_delay_seconds=0)
+    return cirq_google.Engine(project, context=EngineContext(client=client, enable_streaming=False))
+
+
+class EngineMachine:
+    """A job's id is its full resource name, so it is found again even if the default project changes."""
+
+    def __init__(self, processor: str) -> None:
+        self._id = processor
+
+    @cached_property
+    def _engine(self) -> cirq_google.Engine:
+        return connect()
+
+    def specification(self) -> tuple[cirq_google.GridDevice, cirq_google.Calibration | None]:
+        """Those of the default configuration, which is the one that jobs run on."""
+        processor = self._engine.get_processor(self._id)
+        key = self._status().default_device_config_key
+        config = None
+        if key.config_alias and (key.run or key.snapshot_id):
+            revision = cirq_google.Run(key.run) if key.run else cirq_google.Snapshot(key.snapshot_id)
+            config = self._engine.get_processor_config(self._id, revision, key.config_alias)
+        if config is not None:
+            return config.effective_device, config.calibration or processor.get_current_calibration()
+        specification = processor.get_device_specification()
+        if specification is None:
+            raise BackendError(f"google:{self._id} does not list its qubits at present. Try again later.")
+        return cirq_google.GridDevice.from_proto(specification), processor.get_current_calibration()
+
+    def submit(self, key: str, program: NativeProgram, request: Request) -> str:
+        status = self._status()
+        if status.health.name in ("DOWN", "INACTIVE", "UNAVAILABLE"):
+            back = status.expected_recovery_time
+            until = f" until about {back:%Y-%m-%d %H:%M} UTC" if back else ""
+            raise BackendError(
+                f"google:{self._id} is offline ({status.health.name}){until}. Resume once it is back."
+            )
+        config = status.default_device_config_key
+        # The SDK takes a configuration's name only together with a run or a snapshot.
+        named = bool(config.config_alias and (config.run or config.snapshot_id))
+        name, digest = self._job_name(program, key), request.digest
+        try:
+            self._engine.run_sweep(
+                program.circuit,
+                processor_id=self._id,
+                program_id=program.id,
+                job_id=key,
+                params=request.sweep,
+                repetitions=request.repetitions,
+                job_labels={_KEY_LABEL: key, _SWEEP_LABEL: digest},
+                run_name=config.run if named else "",
+                snapshot_id=config.snapshot_id if named else "",
+                device_config_name=config.config_alias if named else "",
+            )
+        except EngineException as error:
+            existing = self._look_up(name) if error.code == HTTPStatus.CONFLICT else None
+            if existing is None:
+                raise
+            if existing.labels.get(_SWEEP_LABEL) != digest:
+                raise BackendError(
+                    f"Google already has a job {name} with other circuits, whose shots would be tied to the "
+                    "wrong offsets. Start a new store."
+                ) from None
+        return name
+
+    def find(self, key: str, since: float, program: NativeProgram | None) -> list[str]:
+        # Asking by name sees a job at once, where a listing may lag.
+        if program is not None and self._look_up(name := self._job_name(program, key)) is not None:
+            return [name]
+        jobs = self._engine.context.client.list_jobs(
+            self._engine.project_id,
+            created_after=datetime.fromtimestamp(max(since - _CLOCK_SKEW_SECONDS, 0), UTC),
+            has_labels={_KEY_LABEL: key},
+        )
+        jobs = [job for job in jobs if job.labels.get(_KEY_LABEL) == key]
+        return [job.name for job in sorted(jobs, key=lambda job: job.create_time)]
+
+    def fetch(self, job_id: str, program: NativeProgram) -> Job:
+        job = self._look_up(job_id)
+        if job is None:
+            return Job("lost", message="Google does not know this job.")
+        status = job.execution_status
+        if status.state == _State.FAILURE:
+            return Job("failed", message=f"{status.failure.error_code.name}: {status.failure.error_message}")
+        if status.state == _State.CANCELLED:
+            return Job("cancelled")
+        if status.state != _State.SUCCESS:
+            # A job that is being cancelled may still finish.
+            return Job("running" if status.state in (_State.RUNNING, _State.CANCELLING) else "queued")
+        job = self._engine.context.client.get_job(*_ids(job_id), True)
+        try:
+            results = EngineJob(*_ids(job_id), self._engine.context, job).results()
+        except EngineException as error:
+            if error.code != HTTPStatus.NOT_FOUND:
+                raise
+            raise TransientError(f"Google's job {job_id} has ended, but its results are not there.") from None
+        return finished_job(job_id, _sweep_of(job), results, program.bits)
+
+    def cancel(self, job_id: str) -> None:
+        if _ids(job_id):
+            try:
+                self._engine.context.client.cancel_job(*_ids(job_id))
+            except EngineException:
+                job = self._look_up(job_id)
+                if job is not None and job.execution_status.state not in (*_ENDED, _State.CANCELLING):
+                    raise
+
+    def _status(self) -> quantum.QuantumProcessor:
+        client, project = self._engine.context.client, self._engine.project_id
+        try:
+            return client.get_processor(project, self._id)
+        except EngineException as error:
+            if error.code != HTTPStatus.NOT_FOUND:
+                raise
+        names = [f"google:{item.name.rpartition('/')[2]}" for item in client.list_processors(project)]
+        raise InputError(
+            f"backend: the project {project} has no processor {self._id!r}. It has "
+            f"{', '.join(sorted(names)) or 'none'}. google:virtual-willow_pink needs no access."
+        )
+
+    def _job_name(self, program: NativeProgram, key: str) -> str:
+        return f"projects/{self._engine.project_id}/programs/{program.id}/jobs/{key}"
+
+    def _look_up(self, name: str) -> quantum.QuantumJob | None:
+        try:
+            return self._engine.context.client.get_job(*_ids(name), False) if _ids(name) else None
+        except EngineException as error:
+            if error.code != HTTPStatus.NOT_FOUND:
+                raise
+            return None
+
+
+def _ids(name: str) -> list[str]:
+    """The project, program and job of a job's resource name, or nothing if it is not one."""
+    parts = name.split("/")
+    return parts[1::2] if len(parts) == 6 else []
+
+
+def _sweep_of(job: quantum.QuantumJob) -> cirq.Sweep:
+    context = v2.run_context_pb2.RunContext.FromString(job.run_context.value)
+    if context.compressed_run_context:
+        context = v2.run_context_pb2.RunContext.FromString(gzip.decompress(context.compressed_run_context))
+    if len(context.parameter_sweeps) != 1:
+        raise BackendError(f"Google did not return the sweep of {job.name}, so its shots cannot be read.")
+    return v2.sweep_from_proto(context.parameter_sweeps[0].sweep)

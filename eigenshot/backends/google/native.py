@@ -1,0 +1,130 @@
+"""A template as one circuit of Google's native gates, and a batch as a sweep over its symbols."""
+
+from __future__ import annotations
+
+import hashlib
+from collections import defaultdict
+from dataclasses import dataclass
+
+import cirq
+import cirq_google
+import numpy as np
+from cirq_google.api import v2
+from cirq_google.engine import engine_validator
+
+from eigenshot.backends.google.device import grid_qubit
+from eigenshot.backends.google.gates import bit_key, exponents, phased_xz_gates, symbol_names
+from eigenshot.circuits.device import Limits
+from eigenshot.circuits.folding import Folder
+from eigenshot.circuits.template import CZ, Gate, Measure, Template, qubits_of
+from eigenshot.circuits.variants import Batch
+from eigenshot.errors import InputError
+
+# A result repeats the name and value of every symbol, and is the largest message of a job.
+_BYTES_PER_VALUE = 20
+_SHRINK = "Give the window fewer qubits or the evolution fewer steps; 'eigenshot plan' shows the sizes."
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """One job. `seed` is for a virtual machine."""
+
+    sweep: cirq.Sweep
+    repetitions: int
+    seed: int
+
+    def run_context(self) -> v2.run_context_pb2.RunContext:
+        return v2.run_context_to_proto(self.sweep, self.repetitions)
+
+    @property
+    def digest(self) -> str:
+        return _digest(self.run_context().SerializeToString(deterministic=True))
+
+
+class NativeProgram:
+    def __init__(self, name: str, template: Template, grid: cirq.Device, *, twirled: bool) -> None:
+        if template.is_dynamic:
+            raise InputError(
+                f"circuit: {name} cannot act on mid-circuit outcomes, which 'semiclassical' needs. "
+                "Use 'circuit: qsp', which is as narrow, or 'circuit: qft'."
+            )
+        # A moment holds at most one operation a qubit, so this needs no unrolling.
+        _check_moments(name, template.size // template.width)
+        self.bits = template.bits
+        self._folder = Folder(template, twirled=twirled)
+        self.varying = len(self._folder.varying)
+        self.circuit = _aligned_circuit(name, template, self._folder)
+        try:
+            grid.validate_circuit(self.circuit)
+        except ValueError as error:
+            raise InputError(
+                f"backend: {name} cannot run this circuit. {error} If the processor has changed since the "
+                "circuit was routed, start a new store."
+            ) from None
+        self.message = cirq_google.CIRCUIT_SERIALIZER.serialize(self.circuit)
+        code = self.message.SerializeToString(deterministic=True)
+        if len(code) > engine_validator.MAX_MESSAGE_SIZE:
+            raise InputError(
+                f"backend: this circuit takes {len(code) / 1e6:.1f} MB, and {name} accepts "
+                f"{engine_validator.MAX_MESSAGE_SIZE / 1e6:g} MB. {_SHRINK}"
+            )
+        # The Engine keeps the old circuit when an id is used again, so the id must follow the content.
+        self.id = f"eigenshot-{_digest(code)}"
+
+    @property
+    def limits(self) -> Limits:
+        circuit_bytes = _BYTES_PER_VALUE * (3 * self.varying + 2 * self.bits)
+        half = engine_validator.MAX_MESSAGE_SIZE // 2
+        shots = min(engine_validator.MAX_TOTAL_REPETITIONS, 8 * half // self.bits)
+        return Limits(
+            max_shots_per_circuit=shots, max_circuits=max(1, half // circuit_bytes), max_shots=shots
+        )
+
+    def request(self, batch: Batch) -> Request:
+        # Values travel as float32. Rounding them here lets a result be matched to its circuit exactly.
+        table = exponents(self._folder.bind(batch).angles).astype(np.float32).reshape(batch.circuits, -1)
+        columns = zip(symbol_names(self.varying), table.T.tolist(), strict=True)
+        # All columns come from one table, so `Zip` has nothing to cut short.
+        points = [cirq.Points(name, values) for name, values in columns]
+        sweep = cirq.Zip(*points) if points else cirq.Points("unused", list(range(batch.circuits)))
+        return Request(sweep, batch.shots_per_circuit, batch.seed)
+
+
+def _aligned_circuit(name: str, template: Template, folder: Folder) -> cirq.Circuit:
+    """Moments of one-qubit gates alternate with moments of CZs, as in the processor's calibration.
+
+    All measurements share the last moment. Every gate runs as late as it can, since a qubit that waits in
+    |0⟩ does not decay.
+    """
+    qubits = [grid_qubit(template.device_qubit(qubit)) for qubit in range(template.width)]
+    gates = phased_xz_gates(folder)
+    measurements = []
+    # Slots count back from the measurements: even ones hold one-qubit gates, odd ones CZs.
+    slots: dict[int, list[cirq.Operation]] = defaultdict(list)
+    free = [0] * template.width
+    for index in reversed(range(len(folder.ops))):
+        op = folder.ops[index]
+        targets = [qubits[qubit] for qubit in qubits_of(op)]
+        if isinstance(op, Measure):
+            measurements.append(cirq.measure(*targets, key=bit_key(op.bit)))
+            continue
+        slot = max(free[qubit] for qubit in qubits_of(op))
+        slot += (slot + isinstance(op, CZ)) % 2
+        slots[slot].append(gates[index].on(*targets) if isinstance(op, Gate) else cirq.CZ(*targets))
+        for qubit in qubits_of(op):
+            free[qubit] = slot + 1
+    _check_moments(name, len(slots) + 1)
+    moments = [*(slots[slot] for slot in sorted(slots, reverse=True)), measurements]
+    return cirq.Circuit(cirq.Moment(sorted(ops, key=lambda op: op.qubits)) for ops in moments)
+
+
+def _check_moments(name: str, moments: int) -> None:
+    if moments > engine_validator.MAX_MOMENTS:
+        raise InputError(
+            f"backend: this circuit needs at least {moments:,} moments, and {name} accepts "
+            f"{engine_validator.MAX_MOMENTS:,}. {_SHRINK}"
+        )
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:32]
