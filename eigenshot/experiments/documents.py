@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from eigenshot.errors import InputError
-from eigenshot.experiments.text import printable, read_text, shown
+from eigenshot.experiments.text import printable, read_text, shown, straight_quotes
 
 MAX_BYTES = 16 << 20
 MAX_DEPTH = 20
@@ -22,7 +22,6 @@ _FLOAT = re.compile(r"[-+]?(?:[0-9]+\.[0-9]*|\.[0-9]+|[0-9]+(?=[eE]))(?:[eE][-+]
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _TEXT_KEYS = ("name", "bits", "file", "qasm", "entry")
 _TOO_DEEP = f"it nests deeper than the limit of {MAX_DEPTH} levels. Flatten it."
-_QUOTES = str.maketrans("\u201c\u201d\u2018\u2019", "\"\"''")
 
 
 class _Refused(Exception):
@@ -49,10 +48,9 @@ def parse_document(text: str, form: str, where: str) -> Any:
         try:
             data = _PARSERS[form](text)
         except _Refused:
-            # Word processors curl the quotation marks that these formats need straight.
-            if text.translate(_QUOTES) == text:
+            if straight_quotes(text) == text:
                 raise
-            data = _PARSERS[form](text.translate(_QUOTES))
+            data = _PARSERS[form](straight_quotes(text))
         _check_size(data)
     except RecursionError:
         raise InputError(f"{where}: {_TOO_DEEP}") from None

@@ -131,6 +131,7 @@ class ModelSpec(Block):
     field: Real | None = Field(
         None, description="h: along X for ising (default 1), else along Z (default 0)."
     )
+    longitudinal_field: Real = Field(0.0, description="The field along Z of the Ising model.")
     hopping: Real = Field(1.0, description="t of the Hubbard model.")
     interaction: Real = Field(4.0, description="U of the Hubbard model.")
     chemical_potential: Real = Field(0.0, description="μ of the Hubbard model.")
@@ -139,7 +140,7 @@ class ModelSpec(Block):
     def _check(self) -> Self:
         spins = dict.fromkeys(("coupling", "field"), ("ising", "heisenberg"))
         fermions = dict.fromkeys(("hopping", "interaction", "chemical_potential"), ("hubbard",))
-        self.allow_only({**spins, **fermions}, self.kind)
+        self.allow_only({**spins, **fermions, "longitudinal_field": ("ising",)}, self.kind)
         if self.kind == "ising" and len(self.coupling) > 1:
             raise KeyFault("coupling", "the Ising model has one coupling. Give one number.")
         return self

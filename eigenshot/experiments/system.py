@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from eigenshot.circuits.paulis import Hamiltonian
 from eigenshot.errors import InputError
@@ -11,13 +14,19 @@ from eigenshot.errors import InputError
 DUST = 1e-10
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class System:
-    """`electrons` counts (alpha, beta). Qubit 2p is orbital p with spin alpha, and 2p + 1 with beta."""
+    """`electrons` counts (alpha, beta). Qubit 2p is orbital p with spin alpha, and 2p + 1 with beta.
+
+    `orbitals` holds the mean-field orbitals as rows, where they are not the basis itself. `qubit_names` are
+    the Cirq qubits of an operator, in our order.
+    """
 
     hamiltonian: Hamiltonian
     electrons: tuple[int, int] | None = None
     warnings: tuple[str, ...] = ()
+    orbitals: np.ndarray | None = None
+    qubit_names: tuple[Any, ...] = ()
 
 
 def split_electrons(total: int, spin: int | None, orbitals: int) -> tuple[int, int]:

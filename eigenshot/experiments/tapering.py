@@ -10,7 +10,7 @@ from __future__ import annotations
 from eigenshot.circuits.paulis import Hamiltonian, Pauli
 from eigenshot.errors import InputError
 from eigenshot.experiments.amplitudes import echelon_basis, gather
-from eigenshot.experiments.states import State
+from eigenshot.experiments.state import State
 from eigenshot.experiments.system import without_dust
 
 

@@ -31,6 +31,7 @@ _SPACES = str.maketrans(
 _SIGNS = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "-") | {"\uff0b": "+"}
 )
+_QUOTES = str.maketrans("\u201c\u201d\u2018\u2019", "\"\"''")
 
 UNSIGNED = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
 _REAL = re.compile(rf"[-+]?{UNSIGNED}")
@@ -116,6 +117,11 @@ def decode(data: bytes, where: str) -> str:
 def plain_signs(text: str) -> str:
     """Typographic minus signs and dashes as hyphens."""
     return text if text.isascii() else text.translate(_SIGNS)
+
+
+def straight_quotes(text: str) -> str:
+    """Word processors curl the quotation marks that file formats need straight."""
+    return text if text.isascii() else text.translate(_QUOTES)
 
 
 def to_complex(value: object) -> complex:

@@ -28,7 +28,7 @@ def read_fcidump(text: str, spec: HamiltonianSpec, where: str) -> System:
         alpha, beta = split_electrons(total, spin, orbitals)
         core, active = _active_space(spec, orbitals, alpha, beta)
         # Complex orbitals can have real integrals, with four-fold symmetry only.
-        real = not any(map(header.is_set, ("IGENERAL", "SYMLZ", "NPROP")))
+        real = not any(map(header.is_set, ("IGENERAL", "SYMLZ", "NPROP", "KSYM")))
         arrays = [_array(block, core + active, orbitals, place, real) for place, block in enumerate(blocks)]
     except Fault as fault:
         raise InputError(f"{where}: {fault}") from None
@@ -51,6 +51,9 @@ def _blocks(header: Header, rows: Rows) -> tuple[int, float, list[Rows]]:
             "the line with the core energy is missing, so the file seems cut short. Copy it again; or, if "
             "it is whole and has no core energy, end it with the line '0.0 0 0 0 0'."
         )
+    if rows.indices.max() > orbitals:
+        rows, orbitals = _interleaved(rows, orbitals), 2 * orbitals
+        header = Header({"UHF": "T"})
     if header.is_set("IUHF") or (len(ends) == _BLOCK_ENDS and not constants[:-1].any()):
         parts = [rows[a + 1 : b] for a, b in zip([-1, *ends], ends, strict=False)]
         whole = len(ends) == _BLOCK_ENDS and not constants[:-1].any() and (rows.ranks[ends[-1] :] < 2).all()
@@ -71,6 +74,16 @@ def _blocks(header: Header, rows: Rows) -> tuple[int, float, list[Rows]]:
     if header.is_set("UHF"):
         return orbitals // 2, constant, _by_spin(one_body, two_body, orbitals)
     return orbitals, constant, [one_body, two_body]
+
+
+def _interleaved(rows: Rows, orbitals: int) -> Rows:
+    """Qiskit Nature numbers the beta orbitals from NORB + 1, with no flag to say so."""
+    betas = rows.indices > orbitals
+    if (betas[:, ::2] != betas[:, 1::2])[rows.ranks > 1].any() or {2, 4} - set(rows.ranks[betas[:, 0]]):
+        raise Fault(f"an integral names orbital {rows.indices.max()}, but NORB={orbitals}. Correct either.")
+    return Rows(
+        rows.values, np.where(betas, 2 * (rows.indices - orbitals), np.maximum(2 * rows.indices - 1, 0))
+    )
 
 
 def _rank(place: int) -> int:

@@ -64,10 +64,10 @@ def parse(text: str) -> tuple[Header, Rows]:
     header = Header(entries)
     if header.is_set("TREL") or "(" in text[end.end() :]:
         raise Fault("the integrals are complex or relativistic, which is not supported. Use real orbitals.")
-    return header, _rows(text[end.end() :], text.count("\n", 0, end.end()) + 1, header.integer("NORB"))
+    return header, _rows(text[end.end() :], text.count("\n", 0, end.end()) + 1, 2 * header.integer("NORB"))
 
 
-def _rows(body: str, first_line: int, orbitals: int) -> Rows:
+def _rows(body: str, first_line: int, highest: int) -> Rows:
     body = body.replace("D", "E").replace(",", " ")
     try:
         table = np.loadtxt(io.StringIO(body + "\n0 0 0 0 0"), ndmin=2)[:-1]
@@ -76,13 +76,15 @@ def _rows(body: str, first_line: int, orbitals: int) -> Rows:
         table = np.array([_row(line, number) for number, line in lines if line.strip()]).reshape(-1, 5)
     values, indices = table[:, 0], table[:, 1:]
     used = indices != 0
-    good = (np.abs(values) <= LARGEST) & np.isin(indices, np.arange(orbitals + 1)).all(axis=1)
+    good = (np.abs(values) <= LARGEST) & (
+        (indices >= 0) & (indices <= highest) & (indices == indices.round())
+    ).all(axis=1)
     good &= (used[:, :-1] >= used[:, 1:]).all(axis=1) & (used.sum(axis=1) != 3)
     if not good.all():
         row = " ".join(f"{number:g}" for number in table[np.argmin(good)])
         raise Fault(
             f"the line '{row}' is not an integral. It needs a finite value, then four orbitals from 1 to "
-            f"NORB={orbitals}, or two and 0 0. Correct it, or write the file again."
+            "NORB, or two and 0 0. Correct it, or write the file again."
         )
     return Rows(values, indices.astype(int))
 
