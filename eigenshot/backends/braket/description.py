@@ -1,0 +1,113 @@
+"""What a `deviceCapabilities` document says about a device."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from itertools import combinations
+
+from eigenshot.backends.braket.calibration import Fidelities, Json, live_rates
+from eigenshot.backends.braket.native import GATE_SETS, GateSet
+from eigenshot.circuits.device import Device, Limits, Price
+from eigenshot.errors import InputError
+
+PROGRAM = "braket.ir.openqasm.program"
+PROGRAM_SET = "braket.ir.openqasm.program_set"
+# From Braket's price list and quotas; a description holds neither.
+_TASK_FEE = 0.30
+_IONQ_GATE_SHOTS = 1_000_000
+# Braket does not say how soon a search shows a new task. The client token guards against a repeat meanwhile.
+_LISTING_DELAY = 10.0
+
+
+@dataclass(frozen=True)
+class Description:
+    """`pairs` are the couplers in their listed directions. `gate_shots` caps a task's gates × shots."""
+
+    device: Device
+    gate_set: GateSet
+    pairs: frozenset[tuple[int, int]]
+    program_sets: bool
+    gate_shots: int | None
+
+
+def read_description(text: str, name: str, *, hardware: bool) -> Description:
+    try:
+        return _described(json.loads(text), name, hardware)
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else str(error)
+        raise InputError(
+            f"backend: {name} is not the description of a Braket device ({cause}). Save one with "
+            "AwsDevice(ARN).properties.json()."
+        ) from None
+
+
+def _described(capabilities: Json, name: str, hardware: bool) -> Description:
+    paradigm = capabilities["paradigm"]
+    gate_set = _gate_set(paradigm.get("nativeGateSet") or (), name)
+    connectivity = paradigm["connectivity"]
+    graph = connectivity["connectivityGraph"]
+    listed = frozenset((int(a), int(b)) for a, neighbours in graph.items() for b in neighbours)
+    qubits = sorted({*map(int, graph), *(b for _, b in listed)} or range(paradigm["qubitCount"]))
+    if connectivity["fullyConnected"]:
+        pairs = list(combinations(qubits, 2))
+    else:
+        pairs = sorted({(min(pair), max(pair)) for pair in listed})
+
+    # The emulator puts noise after every gate, even an rz, which hardware does without a pulse.
+    noisy_gates = gate_set.pulses if hardware else gate_set.gates
+    rates = live_rates(Fidelities(capabilities, gate_set.entangler), qubits, pairs, noisy_gates)
+    if rates is not None:
+        qubits = [qubit for qubit in qubits if qubit in rates.one_qubit]
+        pairs = [pair for pair in pairs if pair in rates.two_qubit]
+    device = Device(
+        name,
+        qubits=tuple(qubits),
+        coupling=None if len(pairs) == len(qubits) * (len(qubits) - 1) // 2 else tuple(pairs),
+        calibration=rates,
+        hardware=hardware,
+        limits=_limits(capabilities),
+        price=_price(capabilities["service"], name, hardware),
+        listing_delay=_LISTING_DELAY if hardware else 0.0,
+    )
+    ionq = ".ionq." in capabilities["braketSchemaHeader"]["name"]
+    program_sets = PROGRAM_SET in capabilities["action"]
+    return Description(device, gate_set, listed, program_sets, _IONQ_GATE_SHOTS if ionq else None)
+
+
+def _gate_set(native: list[str] | tuple[str, ...], name: str) -> GateSet:
+    names = {gate.lower() for gate in native}
+    for gate_set in GATE_SETS:
+        if gate_set.names <= names:
+            return gate_set
+    has = f"the native gates {', '.join(sorted(names))}" if names else "no native gates"
+    needed = "; ".join(", ".join(sorted(gate_set.names)) for gate_set in GATE_SETS)
+    raise InputError(
+        f"backend: {name} has {has}, and eigenshot needs one of these sets: {needed}. Choose an IQM, Rigetti "
+        "or IonQ device that has one, or braket:local to simulate."
+    )
+
+
+def _limits(capabilities: Json) -> Limits:
+    fewest, most = map(int, capabilities["service"]["shotsRange"])
+    fewest = max(1, fewest)
+    sets = capabilities["action"].get(PROGRAM_SET)
+    if sets is None:
+        return Limits(fewest, most, 1, fewest, most)
+    total = int(sets["maximumTotalShots"])
+    fewest_in_all = max(fewest, int(sets.get("minimumTotalShots") or 1))
+    return Limits(fewest, min(most, total), int(sets["maximumExecutables"]), fewest_in_all, total)
+
+
+def _price(service: Json, name: str, hardware: bool) -> Price | None:
+    cost = service.get("deviceCost") or {}
+    if cost.get("unit") == "shot":
+        return Price("USD", per_job=_TASK_FEE, per_shot=float(cost["price"]))
+    if hardware:
+        raise InputError(
+            f"backend: {name} reports no price per shot, so the cost of a run cannot be shown or kept within "
+            "a budget. Choose another device."
+        )
+    return None
