@@ -1,0 +1,72 @@
+"""What an error bar leaves out, given how the shots were taken."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from eigenshot.estimators import Fit
+from eigenshot.runner.goal import Goal
+from eigenshot.runner.selection import Selection
+from eigenshot.runner.store import StageRecord
+
+
+def caveats(selection: Selection, fit: Fit, interval: tuple[float, float]) -> list[str]:
+    stage = selection.stage
+    found = [
+        *_about_noise(stage, fit),
+        *_about_trotter(stage, fit, interval),
+        *precision_warnings(stage, Goal.from_json(selection.store.fact("goal"))),
+    ]
+    for part in selection.parts:
+        found += [*part.stage.details.get("warnings", []), *part.store.fact("notes", [])]
+    return list(dict.fromkeys(found))
+
+
+def precision_warnings(stage: StageRecord, goal: Goal) -> Iterator[str]:
+    shift = stage.details.get("trotter_error") or 0.0
+    if goal.precision is not None and goal.precision < shift:
+        yield (
+            f"The precision {goal.precision:g} undercuts the stored circuit's Trotter error, {shift:.2g}, "
+            "which more shots cannot lower. Start a new store, with more evolution.steps if you fixed them."
+        )
+
+
+def _about_noise(stage: StageRecord, fit: Fit) -> Iterator[str]:
+    mitigation = stage.sampling.mitigation
+    fidelity = stage.details.get("fidelity")
+    if mitigation == "none":
+        if fidelity is None:
+            yield "These shots are unmitigated: if their device was noisy, the error bar leaves out noise bias."
+        elif fidelity < 1:
+            yield (
+                "The shots are noisy and unmitigated, so the error bar leaves out noise bias, which arises "
+                "where noise is not flat near the peak. 'mitigation: pec' removes it."
+            )
+    elif mitigation == "two-term":
+        yield "The two-term decomposition is idealised: no device can sample it. 'mitigation: pec' is real."
+    elif (stage.details.get("pec_model") or {}).get("source") == "calibration":
+        yield (
+            "PEC rests on the device's calibration data, read as depolarising noise on gates and readout. "
+            "Bias from noise that it misses, such as idle errors, crosstalk and drift, is not in the error "
+            "bar."
+        )
+    if fit.estimator in ("mean", "rescaled-mean"):
+        yield f"'{fit.estimator}' is a baseline: the interval's edges bias it, beyond its error bar."
+
+
+def _about_trotter(stage: StageRecord, fit: Fit, interval: tuple[float, float]) -> Iterator[str]:
+    shift = stage.details.get("trotter_error") or 0.0
+    time = stage.sampling.time
+    if shift > fit.stderr / time:
+        estimated = "" if stage.details.get("trotter_exact") else "estimated "
+        yield (
+            f"The {estimated}Trotter error, {shift:.2g}, exceeds the error bar, which leaves it out. Raise "
+            "evolution.steps, or ask for a precision with 'steps: auto'."
+        )
+    low, high = stage.sampling.interval
+    if interval != (low, high) and not low <= fit.phase / time <= high:
+        yield (
+            f"This peak lies outside [{low:.6g}, {high:.6g}], for which the run was planned. It may be an "
+            "alias of another level or a ghost made by noise, and its Trotter error may differ. A real "
+            "level keeps its energy in a run with another evolution.time."
+        )

@@ -1,0 +1,68 @@
+"""The command line. Commands import what they need when they run, so that `--help` is quick."""
+
+from __future__ import annotations
+
+import sys
+from typing import Annotated
+
+import typer
+
+from eigenshot import __version__
+from eigenshot.errors import EigenshotError
+from eigenshot.runner.cli import preparing, reading, running
+from eigenshot.runner.cli.shared import report_failure
+
+app = typer.Typer(
+    help="Ground-state energies from noisy quantum phase estimation. Start with 'eigenshot init'.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+for _name, _command in {
+    "init": preparing.init,
+    "plan": preparing.plan,
+    "run": running.run,
+    "resume": running.resume,
+    "cancel": running.cancel,
+    "sweep": running.sweep,
+    "status": reading.status,
+    "estimate": reading.estimate,
+    "report": reading.report,
+    "export": reading.export,
+    "import": reading.import_shots,
+    "backends": preparing.backends,
+    "schema": preparing.schema,
+}.items():
+    app.command(_name)(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"eigenshot {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        # A terminal that lacks "±" must not cost the user a result.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        app(arguments, prog_name="eigenshot")
+    except EigenshotError as error:
+        report_failure(str(error), error.exit_code, "--json" in arguments)
+    except (OSError, MemoryError) as error:
+        report_failure(str(error) or "There is not enough memory.", 1, "--json" in arguments)

@@ -1,0 +1,68 @@
+"""The commands that come before a run."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from eigenshot.runner.cli.shared import AsJson, BackendName, Precision, ShotCount, SpecFile, show
+
+
+def init(
+    file: Annotated[Path | None, typer.Argument(help="Where to write it. [default: EXAMPLE.yaml]")] = None,
+    example: Annotated[str, typer.Option(metavar="NAME", help="Which example; --list names them.")] = "h2",
+    list_examples: Annotated[bool, typer.Option("--list", help="List the examples.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Write a commented example spec."""
+    from eigenshot.experiments.examples import example_names, write_example
+
+    if list_examples:
+        show({"examples": example_names()}, "\n".join(example_names()), as_json)
+        return
+    files = [str(path) for path in write_example(example, file or Path(f"{example}.yaml"))]
+    text = f"Wrote {' and '.join(files)}. Next: eigenshot run {files[0]}"
+    show({"spec": files[0], "files": files}, text, as_json)
+
+
+def plan(
+    spec: SpecFile,
+    backend: BackendName = None,
+    shots: ShotCount = None,
+    precision: Precision = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show what a run would take, without running it."""
+    from eigenshot.runner import preview
+
+    planned = preview.plan(spec, backend=backend, shots=shots, precision=precision)
+    show(planned.to_json(), planned.text(), as_json, planned.warnings)
+
+
+def backends(as_json: AsJson = False) -> None:
+    """List the backends, and which are installed."""
+    from eigenshot.backends.registry import known_backends
+
+    rows = [
+        {
+            "name": entry.usage,
+            "description": entry.summary,
+            "installed": entry.installed,
+            "install": None if entry.installed else entry.install_command,
+        }
+        for entry in known_backends().values()
+    ]
+    lines = [
+        f"{row['name']:<18}{row['description']}" + ("" if row["installed"] else f" (needs: {row['install']})")
+        for row in rows
+    ]
+    show({"backends": rows}, "\n".join(lines), as_json)
+
+
+def schema(as_json: AsJson = False) -> None:
+    """Print the JSON Schema of specs, for editors."""
+    from eigenshot.experiments.loading import spec_schema
+
+    show(spec_schema(), "", as_json=True)

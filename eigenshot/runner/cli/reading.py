@@ -1,0 +1,131 @@
+"""The commands that work on stored shots."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from eigenshot.runner.cli.shared import AsJson, Interval, StoreFile, show, show_outcome
+
+Estimator = Annotated[
+    str | None, typer.Option(metavar="E", help="fmpe, nu-fmpe, mean, rescaled-mean or auto.")
+]
+
+
+def _number(help: str) -> typer.models.OptionInfo:
+    return typer.Option(metavar="X", help=help)
+
+
+def status(
+    store: StoreFile,
+    batches: Annotated[bool, typer.Option("--batches", help="Estimate each batch, to show drift.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Show a store's stages, jobs and cost."""
+    from eigenshot.runner import overview
+
+    show_outcome(overview.status(store, batches=batches), as_json)
+
+
+def estimate(
+    stores: Annotated[list[Path], typer.Argument(metavar="STORE...", help="Several stores are pooled.")],
+    estimator: Estimator = None,
+    interval: Interval = None,
+    background: Annotated[float | None, _number("Fix fmpe's background β; 0 for none.")] = None,
+    fidelity: Annotated[float | None, _number("The known fidelity, which with --overlap fixes β.")] = None,
+    overlap: Annotated[float | None, _number("The known overlap.")] = None,
+    regularization: Annotated[float | None, _number("Fix nu-fmpe's c.")] = None,
+    bootstrap: Annotated[
+        int | None, typer.Option(metavar="N", help="Take the error bar from N resamplings.")
+    ] = None,
+    batches: Annotated[
+        tuple[int, int] | None, typer.Option(metavar="FIRST LAST", help="Use only these.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Estimate again from stored shots."""
+    from eigenshot.runner import analysis
+    from eigenshot.runner.sketch import sketch
+
+    result = analysis.estimate(
+        stores,
+        estimator,
+        interval,
+        background=background,
+        fidelity=fidelity,
+        overlap=overlap,
+        regularization=regularization,
+        bootstrap=bootstrap,
+        batches=batches,
+    )
+    show_outcome(result, as_json, "" if as_json else sketch(result, stores, batches))
+
+
+def report(
+    store: StoreFile,
+    file: Annotated[Path, typer.Argument(metavar="FILE.html")],
+    estimator: Estimator = None,
+    interval: Interval = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write one self-contained page about a store."""
+    import eigenshot
+
+    eigenshot.report(store, file, estimator=estimator, interval=interval)
+    show({"report": str(file)}, f"Wrote {file}.", as_json)
+
+
+def export(
+    store: StoreFile, file: Annotated[Path, typer.Argument(metavar="FILE.csv")], as_json: AsJson = False
+) -> None:
+    """Write one row a shot, and a JSON file beside it."""
+    from eigenshot.runner import exporting
+
+    sidecar = exporting.export(store, file)
+    show({"table": str(file), "description": str(sidecar)}, f"Wrote {file} and {sidecar}.", as_json)
+
+
+def import_shots(
+    table: Annotated[Path, typer.Argument(metavar="FILE.csv", help="Phases, or outcomes with offsets.")],
+    store: Annotated[Path | None, typer.Argument(metavar="[STORE]", help="[default: FILE.db]")] = None,
+    store_option: Annotated[
+        Path | None, typer.Option("--store", metavar="FILE", help="The same as STORE.")
+    ] = None,
+    window: Annotated[
+        str | None, typer.Option(metavar="KIND|FILE", help="A kind, or a file of amplitudes.")
+    ] = None,
+    qubits: Annotated[int | None, typer.Option(metavar="N", help="The window's qubits.")] = None,
+    sigma: Annotated[float | None, _number("A Gaussian kernel's standard deviation, in radians.")] = None,
+    bandwidth: Annotated[float | None, _number("A Kaiser or DPSS window's bandwidth.")] = None,
+    time: Annotated[float | None, _number("The time step τ of U = exp(iτH).")] = None,
+    interval: Interval = None,
+    constant: Annotated[float | None, _number("An identity term that the circuits left out.")] = None,
+    overhead: Annotated[float | None, _number("PEC's γ. [default: from the signs]")] = None,
+    outcomes: Annotated[
+        str | None, typer.Option(metavar="FORM", help="decimal, msb-first or lsb-first.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Make a store of shots taken elsewhere, and estimate.
+
+    An export needs no options while its JSON file lies beside it.
+    """
+    from eigenshot.runner import importing
+    from eigenshot.runner.sketch import sketch
+
+    result = importing.import_shots(
+        table,
+        store or store_option,
+        window=window,
+        qubits=qubits,
+        sigma=sigma,
+        bandwidth=bandwidth,
+        time=time,
+        interval=interval,
+        constant=constant,
+        overhead=overhead,
+        outcomes=outcomes,
+    )
+    show_outcome(result, as_json, "" if as_json else sketch(result))

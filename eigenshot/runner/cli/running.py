@@ -1,0 +1,121 @@
+"""The commands that take shots."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from eigenshot.runner.cli.shared import (
+    AsJson,
+    BackendName,
+    Precision,
+    ShotCount,
+    SpecFile,
+    StoreFile,
+    interruptible,
+    show,
+    show_outcome,
+)
+
+if TYPE_CHECKING:
+    from eigenshot.runner.overview import Status
+    from eigenshot.runner.result import Result
+
+Budget = Annotated[
+    float | None, typer.Option(metavar="B", help="The most to spend, in all, in the provider's unit.")
+]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Consent to the cost without being asked.")]
+Detach = Annotated[bool, typer.Option("--detach", help="Submit the jobs and leave; 'resume' collects them.")]
+WorkerCount = Annotated[int | None, typer.Option(metavar="N", help="Cores to simulate on. [default: all]")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Simulate on this Dask cluster.")]
+
+
+def _show_run(outcome: Result | Status, as_json: bool) -> None:
+    from eigenshot.runner.result import Result
+    from eigenshot.runner.sketch import sketch
+
+    show_outcome(outcome, as_json, sketch(outcome) if isinstance(outcome, Result) and not as_json else "")
+
+
+def run(
+    spec: SpecFile,
+    store: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="[default: named after the spec]")
+    ] = None,
+    backend: BackendName = None,
+    shots: ShotCount = None,
+    precision: Precision = None,
+    seed: Annotated[int | None, typer.Option(metavar="S", help="Use this seed, not the spec's.")] = None,
+    budget: Budget = None,
+    yes: Yes = False,
+    detach: Detach = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Write what would be sent; send nothing.")
+    ] = False,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run a spec, or go on from where its store stands."""
+    with interruptible(as_json):
+        from eigenshot.experiments.loading import load_experiment
+        from eigenshot.runner import identity, loop, preview, running
+        from eigenshot.runner.workers import Workers
+
+        experiment = load_experiment(
+            spec, backend=backend, shots=shots, precision=precision, budget=budget, seed=seed
+        )
+        path = store or identity.default_store(experiment)
+        if not dry_run:
+            options = loop.Options(yes, detach, Workers(workers, scheduler))
+            _show_run(running.run_experiment(experiment, path, options, None), as_json)
+            return
+        data = preview.dry_run(experiment, path)
+        cost = f", for about {data['cost']:,.2f} {data['unit']}" if data["unit"] else ""
+        text = (
+            f"The {data['stage']} would take {data['shots']:,} shots in {data['jobs']:,} jobs{cost}. Nothing "
+            f"was sent; {len(data['files'])} payloads are in {data['folder']}."
+        )
+        show(data, text, as_json)
+
+
+def resume(
+    store: StoreFile,
+    shots: ShotCount = None,
+    precision: Precision = None,
+    budget: Budget = None,
+    yes: Yes = False,
+    detach: Detach = False,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    """Finish a run, or extend it to a new total."""
+    with interruptible(as_json):
+        from eigenshot.runner import running
+
+        outcome = running.resume(
+            store,
+            shots,
+            precision,
+            budget=budget,
+            yes=yes,
+            detach=detach,
+            workers=workers,
+            scheduler=scheduler,
+        )
+        _show_run(outcome, as_json)
+
+
+def cancel(store: StoreFile, as_json: AsJson = False) -> None:
+    """Stop a store's open jobs, keeping their shots."""
+    with interruptible(as_json):
+        from eigenshot.runner import running
+
+        show_outcome(running.cancel(store), as_json)
+
+
+def sweep() -> None:
+    """Run a grid of specs."""

@@ -1,0 +1,78 @@
+"""How much is wanted, and how to estimate. None of it is part of an experiment's identity."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from eigenshot.errors import InputError
+from eigenshot.estimators.online import OnlineEstimator
+from eigenshot.runner.store import Sampling
+
+ESTIMATORS = ("auto", "mean", "rescaled-mean", "fmpe", "nu-fmpe")
+
+
+@dataclass(frozen=True)
+class Method:
+    """An estimator and its options. Giving `fidelity` and `overlap` fixes the background."""
+
+    kind: str = "auto"
+    background: float | None = None
+    fidelity: float | None = None
+    overlap: float | None = None
+    regularization: float | None = None
+    bootstrap: int = 0
+
+    def overridden(self, kind: str | None = None, **options: Any) -> Method:
+        """Another estimator starts from its own defaults, and one way to give β replaces the other."""
+        given = {name: value for name, value in options.items() if value is not None}
+        kind = kind.lower() if isinstance(kind, str) else kind
+        method = self if kind in (None, self.kind) else Method(kind)  # type: ignore[arg-type]
+        if given.keys() & {"background", "fidelity", "overlap"}:
+            method = replace(method, background=None, fidelity=None, overlap=None)
+        method = replace(method, **given)
+        if method.kind not in ESTIMATORS:
+            raise InputError(f"estimator: {kind!r} is unknown. Choose one of {', '.join(ESTIMATORS)}.")
+        known = [value for value in (method.fidelity, method.overlap) if value is not None]
+        if known and (len(known) < 2 or method.background is not None or not all(0 < v <= 1 for v in known)):
+            raise InputError(
+                f"estimator: fidelity {method.fidelity} and overlap {method.overlap} fix the background "
+                "together. Give both, each above 0 and at most 1, or give 'background' alone."
+            )
+        return method
+
+    def estimator(self, sampling: Sampling, interval: tuple[float, float] | None = None) -> OnlineEstimator:
+        kind = self.kind
+        if kind == "auto":
+            kind = "fmpe" if sampling.mitigation == "none" else "nu-fmpe"
+        background = self.background
+        if self.fidelity is not None and self.overlap is not None:
+            # A depolarised register gives a flat density; the QSP sampler's ancilla accepts half the time.
+            flat = sampling.kernel.maximum / 2 if sampling.form == "qsp" else 1 / (2 * math.pi)
+            background = (1 - self.fidelity) * flat / (self.fidelity * self.overlap)
+        low, high = sampling.phase_interval()
+        return OnlineEstimator(
+            sampling.kernel,
+            sampling.phase_interval(interval),
+            kind,
+            background=background,
+            regularization=self.regularization,
+            overhead=sampling.overhead,
+            bootstrap=self.bootstrap,
+            sampled_width=high - low if sampling.form == "qsp" else None,
+        )
+
+
+@dataclass(frozen=True)
+class Goal:
+    """`shots` is the most that the measurement may take; pilots come on top, but count towards `budget`."""
+
+    shots: int | None = None
+    precision: float | None = None
+    budget: float | None = None
+    method: Method = field(default_factory=Method)
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any] | None) -> Goal:
+        return cls(**{**data, "method": Method(**data["method"])}) if data else cls()

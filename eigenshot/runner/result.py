@@ -1,0 +1,93 @@
+"""What a run or an estimate returns."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, dataclass
+from html import escape
+from typing import Any
+
+
+def with_error(value: float, stderr: float) -> str:
+    """Only the digits that the error bar supports: two of its own."""
+    return f"{rounded(value, stderr)} ± {rounded(stderr, stderr)}"
+
+
+def rounded(value: float, stderr: float) -> str:
+    if not 0 < stderr < math.inf:
+        return f"{value:.6g}"
+    decimals = 1 - math.floor(math.log10(float(f"{stderr:.1e}")))
+    return f"{round(value, decimals):.{max(decimals, 0)}f}"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result:
+    """An energy with its error bar, in the Hamiltonian's units. The attributes are the keys of `--json`."""
+
+    energy: float
+    stderr: float
+    ci95: list[float]
+    estimator: str
+    shots: int
+    kept: int
+    interval: list[float]
+    time: float
+    overhead: float
+    trotter_error: float | None
+    warnings: list[str]
+    store: str
+    name: str
+    backend: str | None
+    trotter_exact: bool
+    signal_weight: float | None
+    overlap: float | None
+    background: float | None
+    regularization: float | None
+    pilot_shots: int
+    peaks: list[dict[str, Any]]
+    resolution: float | None
+    cost: float
+    unit: str | None
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def _rows(self) -> list[tuple[str, str]]:
+        shots = f"{self.shots:,}, of which {self.kept:,} kept"
+        rows = [
+            ("energy", with_error(self.energy, self.stderr)),
+            ("95% interval", " to ".join(rounded(end, self.stderr) for end in self.ci95)),
+            (
+                "estimator",
+                self.estimator + (f", PEC overhead {self.overhead:.3g}" if self.overhead > 1 else ""),
+            ),
+            ("shots", shots + (f", after {self.pilot_shots:,} pilot shots" if self.pilot_shots else "")),
+        ]
+        if self.overlap is not None:
+            rows.append(("overlap", f"{self.overlap:.2g}"))
+        elif self.signal_weight is not None:
+            rows.append(("signal weight", f"{self.signal_weight:.2g} (fidelity × overlap)"))
+        if self.trotter_error:
+            estimated = "" if self.trotter_exact else " (estimated)"
+            rows.append(("Trotter error", f"{self.trotter_error:.2g}{estimated}"))
+        if self.resolution:
+            seen = ", ".join(rounded(peak["energy"], self.resolution) for peak in self.peaks[:6])
+            more = " …" if len(self.peaks) > 6 else ""
+            rows.append(("pilot peaks", f"{seen}{more} (resolution {self.resolution:.2g})"))
+        if self.cost:
+            rows.append(("cost", f"{self.cost:,.2f} {self.unit}"))
+        return [*rows, ("store", self.store)]
+
+    def __str__(self) -> str:
+        return "\n".join(f"{label:<14}{text}" for label, text in self._rows())
+
+    def __repr__(self) -> str:
+        return "\n".join([str(self), *(f"warning: {warning}" for warning in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        rows = [*self._rows(), *(("warning", warning) for warning in self.warnings)]
+        cell = 'style="text-align:left"'
+        body = "".join(
+            f"<tr><th {cell}>{label}</th><td {cell}>{escape(text)}</td></tr>" for label, text in rows
+        )
+        return f"<table><caption {cell}>{escape(self.name)}</caption>{body}</table>"

@@ -1,0 +1,145 @@
+"""The stored shots that an estimate rests on: one store or several, all batches or a range."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from eigenshot.errors import EigenshotError, InputError, NoPeakError
+from eigenshot.estimators.samples import Samples
+from eigenshot.runner.store import Sampling, StageRecord, Store, StoredBatch
+from eigenshot.runner.store.records import fingerprint
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Batches of one store's measurement, with the shots in each. A run may be adding more."""
+
+    store: Store
+    stage: StageRecord
+    shots: dict[int, int]
+
+    def batches(self) -> Iterator[StoredBatch]:
+        return self.store.batches(self.stage.number, self.shots)
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    parts: list[Part]
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def store(self) -> Store:
+        return self.parts[0].store
+
+    @property
+    def stage(self) -> StageRecord:
+        return self.parts[0].stage
+
+    @property
+    def sampling(self) -> Sampling:
+        return self.stage.sampling
+
+    @property
+    def shots(self) -> int:
+        return sum(sum(part.shots.values()) for part in self.parts)
+
+    def numbered(self) -> Iterator[tuple[int, Samples]]:
+        for part in self.parts:
+            for batch in part.batches():
+                yield batch.number, part.stage.sampling.samples(batch)
+
+    def samples(self) -> Iterator[Samples]:
+        return (samples for _, samples in self.numbered())
+
+
+def measured(store: Store, batches: tuple[int, int] | None = None) -> Part:
+    """The measurement's batches, or those numbered from `batches[0]` to `batches[1]` inclusive."""
+    stage = store.measurement()
+    shots = store.batch_shots(stage.number) if stage else {}
+    if stage is None or not shots:
+        if stage is None and store.fact("no_peak"):
+            raise NoPeakError(store.fact("no_peak"))
+        raise EigenshotError(
+            f"{store.path} holds no measurement shots yet. 'eigenshot status' shows how far it is, and "
+            "'eigenshot resume' goes on."
+        )
+    if batches is None:
+        return Part(store, stage, shots)
+    chosen = {number: count for number, count in shots.items() if batches[0] <= number <= batches[1]}
+    if not chosen:
+        raise InputError(
+            f"batches: {batches[0]} to {batches[1]} selects nothing, since {store.path} has batches "
+            f"{min(shots)} to {max(shots)}. Give a first and a last batch in that range."
+        )
+    return Part(store, stage, chosen)
+
+
+@contextmanager
+def selected(
+    stores: PathLike | Sequence[PathLike], batches: tuple[int, int] | None = None
+) -> Iterator[Selection]:
+    paths = [stores] if isinstance(stores, str | os.PathLike) else list(stores)
+    if not paths:
+        raise InputError("store: no store was given. Name at least one.")
+    with ExitStack() as stack:
+        parts = [measured(stack.enter_context(Store.read(Path(path))), batches) for path in paths]
+        yield Selection(parts) if len(parts) == 1 else _pooled(parts)
+
+
+def _pooled(parts: list[Part]) -> Selection:
+    """Count each circuit once. Runs with one seed draw the same offsets, and simulators the same shots."""
+    for part in parts[1:]:
+        _check_same_experiment(parts[0], part)
+    seen: set[bytes] = set()
+    # A batch that a run's end cut short starts like its longer twin, so the longest of them is kept.
+    longest: dict[tuple[bytes, ...], tuple[int, int, int]] = {}
+    for index, part in enumerate(parts):
+        for batch in part.batches():
+            if (mark := fingerprint(batch)) in seen:
+                continue
+            seen.add(mark)
+            simulated = part.stage.details.get("simulated", False)
+            start = (batch.circuits.offsets[:1].tobytes(),) if simulated else (mark,)
+            longest[start] = max(longest.get(start, (0, 0, 0)), (batch.shots, -index, batch.number))
+    kept = {(-index, number) for _, index, number in longest.values()}
+    unique = [
+        Part(part.store, part.stage, {n: shots for n, shots in part.shots.items() if (index, n) in kept})
+        for index, part in enumerate(parts)
+    ]
+    warnings = [
+        f"{copies:,} shots of {part.store.path} repeat those of another store (a copy, or the same seed), "
+        "and were counted once."
+        for part, left in zip(parts, unique, strict=True)
+        if (copies := sum(part.shots.values()) - sum(left.shots.values()))
+    ]
+    return Selection(unique, warnings)
+
+
+def _check_same_experiment(first: Part, other: Part) -> None:
+    ours, theirs = first.stage.sampling, other.stage.sampling
+    differing = [name for name in ("form", "mitigation") if getattr(ours, name) != getattr(theirs, name)]
+    names = ["time", "window", "overhead"] + (["interval"] if ours.form == "qsp" else [])
+    for name in names:
+        a, b = np.asarray(getattr(ours, name)), np.asarray(getattr(theirs, name))
+        if a.shape != b.shape or not np.allclose(a, b, rtol=1e-9, atol=1e-12):
+            differing.append(name)
+    identities = [part.store.fact("identity") for part in (first, other)]
+    if all(identities):
+        keys = ("hamiltonian", "state", "backend", "noise")
+        differing += [key for key in keys if identities[0].get(key) != identities[1].get(key)]
+        recipes = [part.stage.details["settings"]["recipe"] for part in (first, other)]
+        differing += [key for key in ("method", "steps") if recipes[0][key] != recipes[1][key]]
+    if differing:
+        raise InputError(
+            f"store: {first.store.path} and {other.store.path} differ in {', '.join(differing)}, so their "
+            "shots do not follow one density. Estimate them separately. To pool runs, fix the time, steps, "
+            "window and interval in the spec and change only the seed."
+        )
