@@ -82,12 +82,13 @@ class _Method:
         dynamic = any(op.gate is None or isinstance(op.gate, cirq.ResetChannel) for op in ops)
         steps = fuse(ops, columns, density=density)
         self._terminal = {} if dynamic else _measured_qubits(ops)
+        self._feedbacks = [op for op in ops if op.gate is None]
         self._sections: tuple[list[Step], ...] = ([], [], [])
         levels = dict.fromkeys(qubits, _ONCE)
         for step in steps:
-            if isinstance(step, Group):
+            if isinstance(step, Group) and not step.is_random:
                 level = max(_EACH_CIRCUIT if step.varies else _ONCE, *map(levels.__getitem__, step.qubits))
-            elif not dynamic and isinstance(step.gate, cirq.MeasurementGate):
+            elif not dynamic and isinstance(getattr(step, "gate", None), cirq.MeasurementGate):
                 continue
             else:
                 level = _EACH_SHOT
@@ -102,23 +103,27 @@ class _Method:
         self._random.seed(np.random.SeedSequence(seed).generate_state(4))
         varying = superoperators(gates) if self._density else gates
         resolver = cirq.ParamResolver(dict(feedback.items()))
+        bound = {id(op): cirq.resolve_parameters(op, resolver) for op in self._feedbacks}
 
-        def circuit(section: int) -> cirq.Circuit:
-            return cirq.Circuit.from_moments(
-                *(cirq.Moment.from_ops(_bound(step, varying, resolver)) for step in self._sections[section])
+        def advance(state: Any, section: int) -> Any:
+            ops = (
+                step.operation(varying, self._random)
+                if isinstance(step, Group)
+                else bound.get(id(step), step)
+                for step in self._sections[section]
             )
+            return self._simulate(cirq.Circuit.from_moments(*map(cirq.Moment.from_ops, ops)), state.copy())
 
         if self._start is None:
-            self._start = self._advance(self._zero_state(), circuit(_ONCE))
-        state = self._advance(self._start, circuit(_EACH_CIRCUIT))
+            self._start = advance(self._zero_state(), _ONCE)
+        state = advance(self._start, _EACH_CIRCUIT)
         if not self._sections[_EACH_SHOT]:
             return self._read(state, shots)
-        rest = circuit(_EACH_SHOT)
-        rows = [self._read(self._advance(state, rest), 1) for _ in range(shots)]
+        rows = [self._read(advance(state, _EACH_SHOT), 1) for _ in range(shots)]
         return {key: np.concatenate([row[key] for row in rows]) for key in rows[0]}
 
-    def _advance(self, state: Any, circuit: cirq.Circuit) -> Any:
-        state = state.copy()
+    def _simulate(self, circuit: cirq.Circuit, state: Any) -> Any:
+        """Changes `state` in place."""
         simulator = cirq.DensityMatrixSimulator() if self._density else cirq.Simulator()
         deque(simulator.simulate_moment_steps(circuit, qubit_order=self._qubits, initial_state=state), 0)
         return state
@@ -160,9 +165,3 @@ def _measured_qubits(ops: Sequence[cirq.Operation]) -> dict[str, cirq.Qid]:
     return dict(
         sorted((op.gate.key, op.qubits[0]) for op in ops if isinstance(op.gate, cirq.MeasurementGate))
     )
-
-
-def _bound(step: Step, varying: np.ndarray, resolver: cirq.ParamResolver) -> cirq.Operation:
-    if isinstance(step, Group):
-        return step.operation(varying)
-    return step if step.gate else cirq.resolve_parameters(step, resolver)

@@ -63,8 +63,8 @@ def test_inserted_paulis_stay_and_the_twirl_is_undone(form, shots):
 
 def test_trajectories_follow_the_density_matrix(monkeypatch):
     monkeypatch.setattr(sampling, "MAX_DENSITY_QUBITS", 0)
-    program = small_program(noise=PauliRates.uniform(0, 0.06, 0.1), window="rectangular")
-    batch = draw(program, 1, 200)
+    program = small_program(noise=LOPSIDED)
+    batch = draw(program, 1, 600)
     outcomes = loaded(program).sample(batch)
     assert agrees(outcomes, expected_chances(program, batch))
     assert not agrees(outcomes, expected_chances(replace(program, noise=None), batch))
