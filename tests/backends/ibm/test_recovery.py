@@ -1,0 +1,27 @@
+import pytest
+
+from tests.backends.ibm.server import IBMCloud
+from tests.backends.recovery import ENERGY, RUN, STORE, Recovery, assert_settled, spec_for
+
+
+class TestRecovery(Recovery):
+    @pytest.fixture(scope="class")
+    @classmethod
+    def server(cls):
+        with IBMCloud() as cloud:
+            yield cloud
+
+    def test_time_limits_fit_the_budget_and_real_usage_is_counted(self, cloud, runner):
+        result = runner.command(*RUN, "--budget", 13).json
+        assert_settled(cloud, result)
+        assert sum(job.request["cost"] for job in cloud.jobs) <= 13
+        assert all(job.request["cost"] > cloud.charge(job) for job in cloud.jobs)
+        assert result["cost"] == pytest.approx(sum(map(cloud.charge, cloud.jobs)))
+        assert result["unit"] == "QPU seconds"
+
+    def test_the_semiclassical_form_under_pec(self, cloud, runner):
+        spec = spec_for(cloud) | {"circuit": "semiclassical", "mitigation": "pec"}
+        result = runner.function("run", spec, STORE, yes=True).json
+        assert abs(result["energy"] - ENERGY) < 4 * result["stderr"] < 0.4
+        assert result["overhead"] > 1
+        assert any("calibration" in warning for warning in result["warnings"])
