@@ -89,6 +89,8 @@ class Designer:
                 yield self.with_steps(Recipe(time, self.spec.evolution.method, 1, window, self.form))
 
     def best(self, designs: list[Design]) -> Design:
+        if all(map(self.hopeless, designs)) and self.costs.depth_matters:
+            return min(designs, key=lambda d: d.footprint.two_qubit)
         designs = [d for d in designs if not self.hopeless(d)] or designs
         if self.spec.precision is None:
             # Deeper is more precise without end, so stop at the first depth that is fine enough.

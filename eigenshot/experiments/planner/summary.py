@@ -89,8 +89,9 @@ def _circuit(costs: Costs, goal: Goal, design: Design, *, compiled: bool = False
 
 def _form(costs: Costs, goal: Goal, form: str, chosen: Design, circuit: Footprint) -> Form:
     design, device, shots = chosen, costs.device, chosen.shots
+    designer = Designer(costs, goal, form)
     if form != chosen.recipe.form:
-        design = Designer(costs, goal, form).choose(compiled=False)
+        design = designer.choose(compiled=False)
         circuit = _circuit(costs, goal, design)
         shots = math.ceil(min(design.per_shot.spread / chosen.stderr, 1e50) ** 2)
         if costs.experiment.spec.precision is not None and chosen.wanted <= chosen.shots:
@@ -104,6 +105,8 @@ def _form(costs: Costs, goal: Goal, form: str, chosen: Design, circuit: Footprin
         obstacle = f"its window is limited to {MAX_QSP_QUBITS} qubits"
     elif not device.hardware and costs.system > 24:
         obstacle = "it is too large to simulate"
+    elif designer.hopeless(design):
+        obstacle = "noise leaves no signal"
     return Form(
         circuit.width, round(circuit.two_qubit), shots, design.recipe.window.qubits, not obstacle, obstacle
     )
@@ -122,7 +125,7 @@ def _cost(costs: Costs, design: Design, pilots: list[Settings]) -> float | None:
 
 def _warnings(designer: Designer, design: Design, form: Form, cost: float | None) -> Iterator[str]:
     spec, device = designer.spec, designer.costs.device
-    if form.obstacle:
+    if form.obstacle and not designer.hopeless(design):
         yield f"This circuit cannot run on {device.name}: {form.obstacle}."
     if reason := refusal(designer, design):
         yield f"A run would be refused. {reason}"
