@@ -18,7 +18,7 @@ from eigenshot.experiments.hamiltonians import load_system
 from eigenshot.experiments.option_spec import NoiseSpec
 from eigenshot.experiments.rates_file import read_rates
 from eigenshot.experiments.schema import spec_schema
-from eigenshot.experiments.spec import BLOCKS, Spec
+from eigenshot.experiments.spec import BLOCKS, PILOT_KEYS, Spec
 from eigenshot.experiments.states import load_state
 from eigenshot.experiments.tapering import taper
 from eigenshot.experiments.text import locate, printable, read_text, shown
@@ -44,8 +44,13 @@ def load_experiment(source: Source, /, **overrides: Any) -> Experiment:
     try:
         keys = tidy_keys(keys)
         for name, value in overrides.items():
-            if value is not None:
-                keys = _replaced(keys, [key_name(part) for part in name.split(".")], value, top=True)
+            path = [key_name(part) for part in name.split(".")]
+            if value is None:
+                continue
+            if path[-1] in PILOT_KEYS and path[:-1] in ([], ["interval"]):
+                keys.pop(path[-1], None)
+                path = ["interval", path[-1]]
+            keys = _replaced(keys, path, value, top=True)
     except KeyFault as fault:
         raise explain(fault) from None
     spec = Spec(**keys)

@@ -22,14 +22,14 @@ StateKind = Literal["hartree-fock"]
 
 def _is_object(value: Any) -> bool:
     """Whether it is one of an SDK's objects, as opposed to plain data."""
-    return type(value).__module__.partition(".")[0] not in ("builtins", "numpy") and not isinstance(
+    return str(type(value).__module__).partition(".")[0] not in ("builtins", "numpy") and not isinstance(
         value, Mapping | os.PathLike
     )
 
 
 def _described(value: Any) -> str:
     kind = type(value)
-    return value if isinstance(value, str) else f"{kind.__module__.partition('.')[0]} {kind.__name__}"
+    return value if isinstance(value, str) else f"{str(kind.__module__).partition('.')[0]} {kind.__name__}"
 
 
 def _number(key: str, value: Any) -> float | str:

@@ -116,8 +116,11 @@ class Spec(Block):
         for key in PILOT_KEYS:
             if (setting := keys.pop(key, None)) is None:
                 continue
-            interval = keys.get("interval") or "auto"
-            interval = {} if word(interval) == "auto" else interval
+            interval = keys.get("interval")
+            if isinstance(interval, AutoInterval):
+                interval = interval.model_dump(exclude_defaults=True)
+            elif interval is None or word(interval) == "auto":
+                interval = {}
             if not isinstance(interval, Mapping) or {"guess", "gap"} & set(tidy_keys(interval)):
                 raise KeyFault(key, "this is an option of interval: auto. Remove it, or the interval.")
             if key in tidy_keys(interval):

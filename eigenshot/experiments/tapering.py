@@ -26,7 +26,7 @@ def taper(hamiltonian: Hamiltonian, state: State) -> tuple[Hamiltonian, State]:
     for qubit in kept:
         origin ^= basis[qubit] * (origin >> qubit & 1)
 
-    terms = []
+    terms = [(Pauli(0, 0), hamiltonian.constant)]
     for pauli, coefficient in hamiltonian.terms:
         z = sum((pauli.z & basis[qubit]).bit_count() % 2 << place for place, qubit in enumerate(kept))
         image = Pauli(gather(pauli.x, kept), z)

@@ -126,16 +126,16 @@ def _active_space(spec: HamiltonianSpec, orbitals: int, alpha: int, beta: int) -
         )
     if isinstance(chosen, tuple):
         active = sorted(chosen)
+        core = sorted(set(range(1, paired + 1)) - set(active))
     else:
         active = list(range(frozen + 1, frozen + chosen + 1 if chosen else orbitals + 1))
+        core = list(range(1, frozen + 1))
     if not active or active[0] <= frozen or active[-1] > orbitals:
         raise InputError(
             f"hamiltonian.active_orbitals: only orbitals {frozen + 1} to {orbitals} are there to be active. "
             f"Give a count of at most {orbitals - frozen}, or a list of these."
         )
-    core = sorted(set(range(1, paired + 1)) - set(active))
-    needed = range(paired + 1, max(alpha, beta) + 1) if isinstance(chosen, tuple) else [max(alpha, beta, 1)]
-    if missing := set(needed) - {*core, *active}:
+    if missing := set(range(1, max(alpha, beta) + 1)) - {*core, *active}:
         raise InputError(
             f"hamiltonian.active_orbitals: orbital {max(missing)} holds electrons, but is neither active nor "
             "frozen. Make the active space larger, or raise hamiltonian.frozen_core."

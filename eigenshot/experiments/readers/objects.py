@@ -15,7 +15,7 @@ _MAX_MATRIX_QUBITS = 10
 
 def class_names(value: object) -> set[str]:
     """Such as "cirq.PauliSum", for the value's class and all its bases."""
-    return {f"{kind.__module__.partition('.')[0]}.{kind.__name__}" for kind in type(value).__mro__}
+    return {f"{str(kind.__module__).partition('.')[0]}.{kind.__name__}" for kind in type(value).__mro__}
 
 
 def read_operator(operator: Any, terms: PauliSum) -> tuple[Any, ...]:

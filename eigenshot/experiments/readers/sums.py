@@ -65,10 +65,10 @@ def _without_headings(text: str, terms: PauliSum) -> str:
         kind = re.fullmatch(r"\s*(\w+)Operator:\s*", line[:100])
         if kind and kind[1] not in ("Qubit", "Fermion", "Ising"):
             raise InputError(f"{terms.where} holds a {kind[1]}Operator. Save a qubit or fermion operator.")
-        if len(line) < 300 and _HEADING.fullmatch(line.strip()):
-            lines[number] = ""
-        elif line.strip(" \t,;|-"):
+        if line.strip(" \t,;:|=-") and not (len(line) < 300 and _HEADING.fullmatch(line.strip())):
             break
+        if line.strip() != "-":
+            lines[number] = ""
     return "\n".join(lines)
 
 
