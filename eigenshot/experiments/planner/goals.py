@@ -22,8 +22,6 @@ ASSUMED_OVERLAP = 0.5
 _ROOM, _LEAST_ROOM = 6.0, 2.0
 # Approximate windows and Trotter steps leave peaks of about this share of the tallest.
 _DUST = 3e-3
-# Local noise leaves so many weaker than this that some coincide at two time steps.
-_GHOST_DUST = 0.02
 
 
 def given_interval(spec: Spec) -> Range | None:
@@ -126,7 +124,7 @@ def survey_warnings(scout: Scout, survey: Survey, last: Settings) -> list[str]:
             f"The chosen peak looks like two levels about {target.blend:.2g} apart, and the energy may be "
             "their weighted mean. Set a smaller min_gap to separate them."
         )
-    dust = (_GHOST_DUST if scout.ghosts else _DUST) * max(level.weight for level in survey.levels)
+    dust = _DUST * max(level.weight for level in survey.levels)
     lowest = next(level for level in survey.levels if level.weight > dust or level is target)
     if lowest is not target:
         warnings.append(

@@ -18,7 +18,7 @@ from eigenshot.circuits.windows import MAX_QUBITS, Window
 from eigenshot.experiments.planner.bounds import Range, level_bounds
 from eigenshot.experiments.planner.footprint import Costs
 from eigenshot.experiments.planner.kernels import peak_width
-from eigenshot.experiments.planner.sightings import Spectrogram
+from eigenshot.experiments.planner.sightings import Pilot, Spectrogram
 from eigenshot.experiments.planner.survey import PILOT_SHIFT, RESOLUTION, Survey, read_pilots
 from eigenshot.experiments.planner.trotter import Target, trotter_model
 from eigenshot.experiments.settings import Settings
@@ -62,8 +62,11 @@ class Scout:
         """Whether the next step depends on what these pilots saw."""
         return len(done) >= (1 if self._form == "qsp" else 2)
 
-    def survey(self, pilots: Sequence[Spectrogram]) -> Survey:
-        return read_pilots(pilots, self.bounds, self.min_overlap, self.ghosts)
+    def survey(self, pilots: Sequence[Pilot]) -> Survey:
+        # Local noise leaves so many faint ghosts that some would coincide at two time steps.
+        faintest = self.min_overlap / 5 if self.ghosts else 0.0
+        spectrograms = [Spectrogram(pilot, faintest) for pilot in pilots]
+        return read_pilots(spectrograms, self.bounds, self.min_overlap, self.ghosts)
 
     def opening(self, *, compiled: bool = True) -> list[Settings]:
         """The pilots that run if all goes well. A QSP pilot's range is a stand-in until its turn comes."""
@@ -210,11 +213,9 @@ class Scout:
             wanted = min(wanted, max(_FRUGAL_SHOTS, least) * _trials_per_shot(recipe))
             return max(math.ceil(min(wanted, 25 * _FRUGAL_SHOTS) / 100) * 100, device.limits.min_shots)
         seconds = self.costs.seconds(footprint)
-        generous = min(
-            _MOST_GENEROUS * _LEAST_COUNT / self.min_overlap,
-            _SPARE_SECONDS / seconds,
-            self.spec.shots or math.inf,
-        )
+        # Under local noise more shots only show more ghosts.
+        useful = (2 if self.ghosts else _MOST_GENEROUS) * least
+        generous = min(useful, _SPARE_SECONDS / seconds, self.spec.shots or math.inf, 1e5)
         return math.ceil(min(max(wanted, generous), _MOST_SHOTS))
 
 

@@ -7,19 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 
-@dataclass(frozen=True)
-class Form:
-    """One circuit form at its own best depth. `shots` reach the plan's `stderr`; `obstacle` says why it cannot run."""
-
-    qubits: int
-    two_qubit_gates: int
-    shots: int
-    window_qubits: int
-    runs: bool
-    obstacle: str | None
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Plan:
     """What a run would take. Gates, calls and fidelity are for one shot of the measurement.
 
@@ -33,7 +21,8 @@ class Plan:
         cost: In `unit`, pilots included: 0 when the backend is free, None when its price is unknown.
         seconds: A rough time for all shots, on one core or on the device's own clock.
         interval: None when a pilot is to find it.
-        forms: The three circuit forms side by side.
+        forms: For each circuit form, at its own best depth: `qubits`, `two_qubit_gates`, `window_qubits`, the
+            `shots` that reach `stderr`, whether it `runs` here, and if not the `obstacle`.
     """
 
     backend: str
@@ -53,20 +42,21 @@ class Plan:
     time: float
     steps: int
     window: dict[str, Any]
-    interval: tuple[float, float] | None
+    interval: list[float] | None
     trotter_error: float
     trotter_exact: bool
-    forms: dict[str, Form]
-    assumptions: tuple[str, ...]
-    warnings: tuple[str, ...]
+    forms: dict[str, dict[str, Any]]
+    assumptions: list[str]
+    warnings: list[str]
 
-    def to_json(self) -> dict[str, Any]:
-        return {
-            key: list(value) if isinstance(value, tuple) else value for key, value in asdict(self).items()
-        }
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
 
-    def text(self) -> str:
-        """For a terminal. It leaves out `warnings`, which belong on standard error."""
+    def __repr__(self) -> str:
+        return "\n".join([str(self), *(f"warning: {warning}" for warning in self.warnings)])
+
+    def __str__(self) -> str:
+        """A table. It leaves out `warnings`, which a terminal shows on standard error."""
         cost = "unknown" if self.cost is None else f"{self.cost:,.2f} {self.unit}" if self.cost else "free"
         interval = "found by pilots" if self.interval is None else "[{:.6g}, {:.6g}]".format(*self.interval)
         facts = [
@@ -94,10 +84,10 @@ class Plan:
         forms = [("form", "qubits", "two-qubit gates", "shots", "runs here")] + [
             (
                 name,
-                str(f.qubits),
-                _count(f.two_qubit_gates),
-                _count(f.shots),
-                "yes" if f.runs else f"no: {f.obstacle}",
+                str(f["qubits"]),
+                _count(f["two_qubit_gates"]),
+                _count(f["shots"]),
+                "yes" if f["runs"] else f"no: {f['obstacle']}",
             )
             for name, f in self.forms.items()
         ]

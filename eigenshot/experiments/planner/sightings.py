@@ -39,13 +39,17 @@ class Sighting:
 
 
 class Spectrogram:
-    """One pilot's kept shots as energies. `worth` is the count that a peak of weight 1 would have."""
+    """One pilot's kept shots as energies. `worth` is the count that a peak of weight 1 would have.
 
-    def __init__(self, pilot: Pilot) -> None:
+    Peaks with less overlap than `min_overlap` are not sought, and those seen on the way are dropped.
+    """
+
+    def __init__(self, pilot: Pilot, min_overlap: float = 0.0) -> None:
         recipe, samples = pilot.settings.recipe, pilot.samples
         self.window, self.time, self.range = recipe.window, recipe.time, pilot.settings.interval
         self.width = peak_width(recipe.window, recipe.time)
         self.fidelity: float = pilot.settings.findings["fidelity"]
+        self._faintest = min_overlap * self.fidelity
         self.round: int = pilot.settings.findings["round"]
         self._period, self._bin = TWO_PI / self.time, TWO_PI / self.time / 2**self.window.qubits
         centre, span = sum(self.range) / 2, self.range[1] - self.range[0]
@@ -93,6 +97,7 @@ class Spectrogram:
             found += [
                 p for p in self.around(centre) if all(abs(p.energy - q.energy) > self.width / 2 for q in seen)
             ]
+        found = [peak for peak in found if peak.weight >= self._faintest]
         return sorted(found, key=lambda peak: peak.energy)
 
     def _busy_places(self) -> list[float]:
@@ -101,7 +106,7 @@ class Spectrogram:
             energies, energies - self.width
         )
         flat = (1 - self.fidelity) * energies.size * 2 * self.width / self._period
-        busy = counts >= flat + 4 * math.sqrt(flat) + 3
+        busy = counts >= flat + max(4 * math.sqrt(flat) + 3, self._faintest * self.worth)
         energies, counts = energies[busy], counts[busy]
         places: list[float] = []
         while energies.size and len(places) < _MOST_VIEWS + _LOWEST_VIEWS:

@@ -13,7 +13,7 @@ from eigenshot.experiments.planner.design import Designer
 from eigenshot.experiments.planner.footprint import Costs
 from eigenshot.experiments.planner.measurement import measurement_settings, refusal
 from eigenshot.experiments.planner.pilots import Scout
-from eigenshot.experiments.planner.sightings import Pilot, Spectrogram
+from eigenshot.experiments.planner.sightings import Pilot
 from eigenshot.experiments.settings import Settings
 from eigenshot.experiments.stage import check_form
 
@@ -36,7 +36,7 @@ def next_settings(experiment: Experiment, device: Device, pilots: Sequence[Pilot
         raise InputError(reason)
     scout = Scout(costs, expected.shots * costs.seconds(expected.footprint))
     done = [pilot.settings for pilot in pilots]
-    survey = scout.survey([Spectrogram(pilot) for pilot in pilots]) if scout.needs_survey(done) else None
+    survey = scout.survey(pilots) if scout.needs_survey(done) else None
     if (pilot := scout.next_pilot(done, survey)) is not None:
         return pilot
     assert survey is not None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import asdict, replace
+from typing import Any
 
 from eigenshot.circuits.device import Device
 from eigenshot.circuits.evolution import MAX_EXACT_QUBITS
@@ -18,7 +19,7 @@ from eigenshot.experiments.planner.design import Design, Designer, Goal
 from eigenshot.experiments.planner.footprint import Costs, Footprint
 from eigenshot.experiments.planner.measurement import refusal, settings_of
 from eigenshot.experiments.planner.pilots import Scout
-from eigenshot.experiments.planner.report import Form, Plan
+from eigenshot.experiments.planner.report import Plan
 from eigenshot.experiments.settings import Settings
 
 
@@ -43,7 +44,7 @@ def plan(experiment: Experiment, device: Device) -> Plan:
     warnings = [
         *experiment.warnings,
         *settings.warnings,
-        *_warnings(designer, design, forms[spec.circuit], cost),
+        *_warnings(designer, design, forms[spec.circuit]["obstacle"], cost),
     ]
     return Plan(
         backend=device.name,
@@ -63,12 +64,12 @@ def plan(experiment: Experiment, device: Device) -> Plan:
         time=design.recipe.time,
         steps=design.recipe.steps,
         window=asdict(design.recipe.window),
-        interval=interval,
+        interval=None if interval is None else list(interval),
         trotter_error=settings.trotter_error,
         trotter_exact=settings.trotter_exact,
         forms=forms,
-        assumptions=tuple(_assumptions(costs, design, circuit, cost)),
-        warnings=tuple(warnings),
+        assumptions=list(_assumptions(costs, design, circuit, cost)),
+        warnings=warnings,
     )
 
 
@@ -87,7 +88,7 @@ def _circuit(costs: Costs, goal: Goal, design: Design, *, compiled: bool = False
     return costs.estimate(recipe, mitigated)
 
 
-def _form(costs: Costs, goal: Goal, form: str, chosen: Design, circuit: Footprint) -> Form:
+def _form(costs: Costs, goal: Goal, form: str, chosen: Design, circuit: Footprint) -> dict[str, Any]:
     design, device, shots = chosen, costs.device, chosen.shots
     designer = Designer(costs, goal, form)
     if form != chosen.recipe.form:
@@ -107,9 +108,14 @@ def _form(costs: Costs, goal: Goal, form: str, chosen: Design, circuit: Footprin
         obstacle = "it is too large to simulate"
     elif designer.hopeless(design):
         obstacle = "noise leaves no signal"
-    return Form(
-        circuit.width, round(circuit.two_qubit), shots, design.recipe.window.qubits, not obstacle, obstacle
-    )
+    return {
+        "qubits": circuit.width,
+        "two_qubit_gates": round(circuit.two_qubit),
+        "window_qubits": design.recipe.window.qubits,
+        "shots": shots,
+        "runs": obstacle is None,
+        "obstacle": obstacle,
+    }
 
 
 def _cost(costs: Costs, design: Design, pilots: list[Settings]) -> float | None:
@@ -123,10 +129,10 @@ def _cost(costs: Costs, design: Design, pilots: list[Settings]) -> float | None:
     )
 
 
-def _warnings(designer: Designer, design: Design, form: Form, cost: float | None) -> Iterator[str]:
+def _warnings(designer: Designer, design: Design, obstacle: str | None, cost: float | None) -> Iterator[str]:
     spec, device = designer.spec, designer.costs.device
-    if form.obstacle and not designer.hopeless(design):
-        yield f"This circuit cannot run on {device.name}: {form.obstacle}."
+    if obstacle and not designer.hopeless(design):
+        yield f"This circuit cannot run on {device.name}: {obstacle}."
     if reason := refusal(designer, design):
         yield f"A run would be refused. {reason}"
     elif spec.precision is not None and design.stderr > 1.001 * spec.precision:
