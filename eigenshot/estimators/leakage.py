@@ -13,6 +13,8 @@ from eigenshot.estimators.tally import Tally
 
 # A level no more than this many peak widths past an edge counts as at the edge, not outside.
 EDGE_MARGIN = 0.25
+# A bump with less than this share of the leak under it is more likely a flaw in the model of the leak.
+LEAK_TOLERANCE = 0.2
 _FALSE_ALARM = 1e-3
 
 
@@ -56,6 +58,10 @@ class Leakage:
         signed = np.add.reduceat(self._tally.circle[0] - self._tally.circle[1], edges[:-1])
         return dual_basis(slopes, means, np.ones(means.size))[1 : 1 + self._mixture.sizes.size] @ signed
 
+    @property
+    def flat_density(self) -> float:
+        return self._mixture.background / TWO_PI
+
     def density(self, x: Floats, signed: bool = False) -> Floats:
         """The leak at each x."""
         sizes = self._signed_sizes if signed else self._mixture.sizes
@@ -64,12 +70,21 @@ class Leakage:
             total += sizes[index] * self.kernel(x - self._mixture.positions[index])
         return total
 
+    def shots_under(self, position: float) -> float:
+        """The leaked shots within a peak's width of this position, and inside the interval."""
+        low, high = self.interval.around(position + self.kernel.mode, self.kernel.width)
+        outside = self._mixture.select(self._is_outside)
+        shares = self.kernel.integral(low - outside.positions, max(low, high) - outside.positions)
+        return float(outside.sizes @ shares)
+
     def tallest_inside(self) -> tuple[float, float] | None:
         """The position and gain of the tallest peak in the interval that the leak does not explain."""
         inside = self._mixture.select(~self._is_outside)
-        # A bump far lower than the leak under it is more likely a flaw in the model of the leak.
-        clear = inside.sizes * self.kernel.maximum > 0.5 * self.density(inside.positions + self.kernel.mode)
+        positions = [self.interval.nearest(position) for position in inside.positions]
+        clear = inside.sizes > LEAK_TOLERANCE * np.array(
+            [self.shots_under(position) for position in positions]
+        )
         if not clear.any():
             return None
         tallest = np.where(clear, inside.sizes, 0).argmax()
-        return self.interval.nearest(inside.positions[tallest]), float(inside.gains[tallest])
+        return positions[tallest], float(inside.gains[tallest])

@@ -104,14 +104,15 @@ def may_leak(leakage: Leakage, found: Located) -> bool:
     kernel = leakage.kernel
     shots_inside = max(found.size * found.top.mass, 1.0)
     height = found.size * kernel.maximum
-    return leakage.rough_density(found.position + kernel.mode) > 0.1 * height / math.sqrt(shots_inside)
+    return leakage.rough_density(found.position + kernel.mode) > height * min(
+        0.1 / math.sqrt(shots_inside), 0.005
+    )
 
 
 def discount_leakage(grid: Grid, points: Points, leakage: Leakage, found: Located) -> Located:
     """Keeps the peak if levels outside do not explain it; otherwise takes one that they do not explain."""
     kernel = grid.kernel
-    leak = leakage.density(np.array([found.position + kernel.mode]))[0]
-    if leak < 0.1 * found.size * kernel.maximum:
+    if leakage.shots_under(found.position) < 0.02 * found.size * found.top.mass:
         return found
     tallest = leakage.tallest_inside()
     if tallest is None:

@@ -83,14 +83,14 @@ def leakage_bias(error_bars: float) -> str:
 def far_from_peak(estimator: str, error_bars: float) -> str:
     cause = "the given background does not fit the shots" if estimator == "fmpe" else "it is only a baseline"
     return (
-        f"The {estimator} estimate lies {error_bars:.0f} standard errors from the fitted peak, because {cause}. "
-        "Use the default estimator, with its background fitted."
+        f"The {estimator} estimate lies {error_bars:.0f} standard errors from the fitted peak, because "
+        f"{cause}. Use the default estimator, with its background fitted."
     )
 
 
 SHAPE_MISFIT = (
     "The peak's shape does not fit the kernel, so the estimate may be off by more than its error bar. "
-    "Levels closer than the peak's width, noise that is not flat, drift or a wrong window can cause this. "
+    "A second level too close to resolve, noise that is not flat, drift or a wrong window can cause this. "
     "Use more control qubits to split close levels, or PEC against noise."
 )
 UNCONFIRMED = (

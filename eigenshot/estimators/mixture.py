@@ -54,7 +54,7 @@ class Circle:
         return total
 
     def edges_around(self, positions: Floats) -> NDArray[np.integer]:
-        """Every bin edge near these peaks and a few elsewhere, so a fit's cost does not grow with the window."""
+        """Every bin edge near these peaks and a few elsewhere, which keeps a fit cheap for any window."""
         bins, reach = self.counts.size, math.ceil(4 * self.kernel.width / self.step)
         centres = ((positions + self.kernel.mode) / self.step).astype(np.int64)
         near = np.add.outer(centres, np.arange(-reach, reach + 1)) % bins
@@ -140,7 +140,7 @@ class Circle:
         return replace(grown, gains=np.append(mixture.gains, after - before))
 
     def prune(self, mixture: Mixture, false_alarm: float) -> Mixture:
-        """Measures again the gain of each peak with a close neighbour, and drops those that it can replace."""
+        """Measures again the gains of peaks with a close neighbour, and drops those that are spare."""
         while mixture.sizes.size > 1:
             edges = self.edges_around(mixture.positions)
             mixture, value = self.refine(mixture, edges)

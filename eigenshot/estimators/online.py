@@ -25,7 +25,7 @@ ESTIMATORS = ("mean", "rescaled-mean", "fmpe", "nu-fmpe")
 FALSE_ALARM = 2e-3
 # A run looks many times, so it stops only on a peak that chance would hardly ever give.
 _SURE_FALSE_ALARM = 1e-5
-_FEW_SHOTS, _FEW_CIRCUITS, _CONFIRMING_SIGMAS = 25, 15, 3.0
+_FEW_SHOTS, _FEW_CIRCUITS, _CONFIRMING_SIGMAS = 25, 15, 2.5
 _SETTLED_SHOTS, _SETTLED_FREEDOM, _SETTLED_SIGMAS = 50, 30, 6.0
 
 
@@ -100,7 +100,7 @@ class OnlineEstimator:
 
         size_error = spread.totals["weight"].error
         sigmas = review.size / max(size_error, 1e-9) if signed else math.inf
-        in_peak = found.size * found.top.mass
+        in_peak = (found.size if signed or not found.confined else review.size) * found.top.mass
         warnings = []
         if rate > _SURE_FALSE_ALARM:
             warnings.append(messages.weak_peak(rate))

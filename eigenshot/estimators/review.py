@@ -7,17 +7,18 @@ import math
 import numpy as np
 
 from eigenshot.estimators import messages
-from eigenshot.estimators.leakage import EDGE_MARGIN, Leakage
+from eigenshot.estimators.kernel import Floats
+from eigenshot.estimators.leakage import EDGE_MARGIN, LEAK_TOLERANCE, Leakage
 from eigenshot.estimators.locate import Located
 from eigenshot.estimators.probes import make_probes
-from eigenshot.estimators.rival import Rival, find_rival
+from eigenshot.estimators.rival import Rival, find_rivals
 from eigenshot.estimators.scan import Grid
 from eigenshot.estimators.significance import false_alarm_rate
 from eigenshot.estimators.spread import Spread, student_95
 from eigenshot.estimators.tally import Points
 
 _MISFIT_SIGMAS = 3.5
-_RIVAL_FALSE_ALARM = 1e-3
+_RIVAL_FALSE_ALARM = 5e-4
 _LEAST_RIVAL = 0.01
 
 
@@ -34,7 +35,8 @@ class Review:
         leakage: Leakage,
         leaks: bool,
     ) -> None:
-        self._grid, self._points, self._found, self._peak = grid, points, found, peak
+        self._grid, self._points, self._found = grid, points, found
+        self._peak = peak = grid.interval.nearest(peak)
         self._kernel, self._signed = grid.kernel, signed
         self._probes = probes = make_probes(
             grid.kernel, grid.interval, points.positions, peak, found.noise_floor, signed
@@ -44,28 +46,36 @@ class Review:
         self.terms = {name: signs * probe[:count] for name, probe in probes.misfits.items()}
         self.terms |= {"weight": signs * probes.weight[:count], "evidence": found.evidence}
         self.size = float(self.terms["weight"] @ points.counts) - probes.expected(probes.weight, self._leak)
-        self._rival = self._find_rival(leakage, leaks)
-        if self._rival:
-            self.terms["rival"] = self._rival.terms
+        self._rivals = self._find_rivals(leakage, leaks)
+        self.terms |= {name: rival.terms for name, rival in self._rivals.items()}
 
-    def _find_rival(self, leakage: Leakage, leaks: bool) -> Rival | None:
+    def _find_rivals(self, leakage: Leakage, leaks: bool) -> dict[str, Rival]:
         grid, kernel = self._grid, self._kernel
+        peak = max(self.size, 0.0) * kernel(grid.centres - self._peak)
         level = 0.0 if self._signed else self._found.size * self._found.background
-        model = grid.step * (max(self.size, 0.0) * kernel(grid.centres - self._peak) + level)
-        rival = find_rival(grid, self._points, self._peak, model, self._signed)
-        if rival is None or not self._is_clear(rival, 1.0):
-            return None
-        if leaks or leakage.rough_density(rival.position + kernel.mode) > 0.1 * rival.size * kernel.maximum:
-            leak = grid.step * leakage.density(grid.centres, self._signed)
-            if not self._signed:
-                # The fitted background has already taken up the leak's mean.
-                model -= min(leak.mean(), grid.step * level)
-            return find_rival(grid, self._points, self._peak, np.maximum(model + leak, 0.0), self._signed)
-        return rival
+
+        def clear_over(density: Floats) -> list[Rival]:
+            rivals = find_rivals(grid, self._points, self._peak, grid.step * density, self._signed)
+            return [rival for rival in rivals if self._is_clear(rival, 1.0)]
+
+        rivals = clear_over(peak + level)
+        if any(
+            leaks or leakage.rough_density(rival.position + kernel.mode) > 0.05 * rival.size * kernel.maximum
+            for rival in rivals
+        ):
+            leak = np.maximum(leakage.density(grid.centres, self._signed), 0.0)
+            rivals = clear_over(peak + leak + (0.0 if self._signed else leakage.flat_density))
+            rivals = [one for one in rivals if one.size > LEAK_TOLERANCE * leakage.shots_under(one.position)]
+        return {f"rival {number}": rival for number, rival in enumerate(rivals)}
+
+    def _is_lower(self, rival: Rival) -> bool:
+        return rival.position < self._peak
 
     def _is_clear(self, rival: Rival, inflation: float) -> bool:
+        # Local noise gives every peak small ghosts, so the more noise, the larger a bump has to be.
+        least = min(_LEAST_RIVAL + 0.5 * self._found.top.share, 0.05 if self._is_lower(rival) else 0.12)
         rate = false_alarm_rate(rival.gain / inflation, self._kernel, self._grid.interval.span)
-        return rate < _RIVAL_FALSE_ALARM and rival.size > _LEAST_RIVAL * self.size
+        return rate < _RIVAL_FALSE_ALARM and rival.size > least * self.size
 
     def overshoot(self) -> float:
         """How far past the interval's edge the shots put the peak. Raises if it is clearly outside."""
@@ -84,11 +94,17 @@ class Review:
         interval, width, found = self._grid.interval, self._kernel.width, []
         if interval.beyond(self._peak) > -max(width / 2, min(3 * stderr, width)):
             found.append(messages.at_edge(lower=self._peak < interval.span / 2))
-        if self._rival and self._is_clear(self._rival, spread.totals["rival"].inflation):
-            position, ratio = self._rival.position, self._rival.size / max(self.size, 1.0)
-            lower = position < interval.nearest(self._peak)
-            found.append(messages.second_peak(lower, ratio, interval.beyond(position) > -width / 2))
-        if self._misfit(spread):
+        misfit = self._misfit(spread)
+        for name, rival in self._rivals.items():
+            shoulder = (
+                misfit and abs(rival.position - self._peak) < 2 * width and rival.size < 0.1 * self.size
+            )
+            if not shoulder and self._is_clear(rival, spread.totals[name].inflation):
+                at_edge = interval.beyond(rival.position) > -width / 2
+                found.append(
+                    messages.second_peak(self._is_lower(rival), rival.size / max(self.size, 1), at_edge)
+                )
+        if misfit:
             found.append(messages.SHAPE_MISFIT)
         shift = abs(self._probes.expected(self._probes.shift, self._leak)) / max(self.size, 1.0)
         if shift > stderr:

@@ -25,13 +25,12 @@ class Rival:
     terms: Floats
 
 
-def find_rival(grid: Grid, points: Points, peak: float, model: Floats, signed: bool) -> Rival | None:
-    """The clearest bump over `model`, the mean count in each cell, at least a width away from `peak`.
+def find_rivals(grid: Grid, points: Points, peak: float, model: Floats, signed: bool) -> list[Rival]:
+    """The clearest bump over `model`, the mean count in each cell, on each side of `peak` and a width away.
 
     Unsigned shots are compared with those on either side, since real noise is not flat.
     """
     kernel, reach = grid.kernel, max(1, round(0.5 * grid.kernel.width / grid.step))
-    away = np.abs(wrap(grid.centres - peak - kernel.mode)) > kernel.width
     counts = grid.histogram(points.positions, points.counts)
     core, expected = _window_sums(grid, counts, reach), _window_sums(grid, model, reach)
     if signed:
@@ -46,17 +45,22 @@ def find_rival(grid: Grid, points: Points, peak: float, model: Floats, signed: b
         total = np.maximum(core + flanks, 1.0) / (1 + odds)
         gains = core * np.log(np.maximum(core, 1e-9) / (total * odds))
         gains += flanks * np.log(np.maximum(flanks, 1e-9) / total)
-    gains = np.where(away & (excess > 0), gains, 0.0)
-    cell = gains.argmax()
-    if gains[cell] < 3:
-        return None
-    apart = np.abs(grid.cells(points.positions) - cell)
-    if grid.interval.whole:
-        apart = np.minimum(apart, grid.size - apart)
-    terms = np.where(apart <= reach, points.signs if signed else 1.0, -odds[cell] * (apart <= 7 * reach))
+    gains = np.where(excess > 0, gains, 0.0)
     half = (reach + 0.5) * grid.step
-    mass = float(kernel.integral(kernel.mode - half, kernel.mode + half))
-    return Rival(float(grid.centres[cell]) - kernel.mode, excess[cell] / mass, float(gains[cell]), terms)
+    away = np.abs(wrap(grid.centres - peak - kernel.mode)) > kernel.width
+    rivals = []
+    for side in (grid.centres < peak + kernel.mode, grid.centres > peak + kernel.mode):
+        cell = np.where(side & away, gains, 0.0).argmax()
+        apart = np.abs(grid.cells(points.positions) - cell)
+        # The flank of a bump nearer to the peak is a matter of the peak's shape.
+        if not (side & away)[cell] or gains[cell] < max(3, gains[max(cell - 1, 0) : cell + 2].max()):
+            continue
+        if grid.interval.whole:
+            apart = np.minimum(apart, grid.size - apart)
+        terms = np.where(apart <= reach, points.signs if signed else 1.0, -odds[cell] * (apart <= 7 * reach))
+        size = float(excess[cell] / kernel.integral(kernel.mode - half, kernel.mode + half))
+        rivals.append(Rival(float(grid.centres[cell]) - kernel.mode, size, float(gains[cell]), terms))
+    return rivals
 
 
 def _window_sums(grid: Grid, values: Floats, reach: int) -> Floats:

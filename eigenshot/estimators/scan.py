@@ -20,7 +20,8 @@ class Grid:
 
     def __init__(self, kernel: Kernel, interval: Interval) -> None:
         self.kernel, self.interval = kernel, interval
-        self.size = min(max(64, math.ceil(7 * interval.span / kernel.resolution)), 2**22)
+        bins = min(interval.span / kernel.resolution, 2**20)
+        self.size = max(64, math.ceil(min(7 * bins, max(3 * bins, 2**16))))
         self.step = interval.span / self.size
         self.centres = self.step * (np.arange(self.size) + 0.5)
         self._length = 1 << (2 * self.size - 1).bit_length()
@@ -50,7 +51,7 @@ class Grid:
         return np.fft.irfft(spectrum * np.fft.rfft(response), self._length)[: self.size]
 
     def unsigned_peak(self, histogram: Floats) -> tuple[float, float]:
-        """The position of the likeliest peak on a flat background, and the background's share of the shots."""
+        """The position of the likeliest peak on a flat background, and that background's share."""
         kept, span, spectrum = histogram.sum(), self.interval.span, self._spectrum(histogram)
         mass = np.maximum(self._mass_inside, 0.0)
         # Backgrounds that so few shots could not tell from none, or from no peak, are left out.
