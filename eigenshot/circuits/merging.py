@@ -25,10 +25,7 @@ class Run:
     a: int
     b: int
     ops: list[Op]
-
-    @property
-    def czs(self) -> int:
-        return sum(isinstance(op, CZ) for op in self.ops)
+    czs: int = 1
 
 
 def gather_runs(ops: Iterable[Op]) -> list[Run | Op]:
@@ -46,6 +43,7 @@ def gather_runs(ops: Iterable[Op]) -> list[Run | Op]:
             items += [*before, op]
         elif op.a in open_runs and open_runs[op.a] is open_runs.get(op.b):
             open_runs[op.a].ops += [*before, op]
+            open_runs[op.a].czs += 1
         else:
             open_runs[op.a] = open_runs[op.b] = Run(op.a, op.b, [op])
             items += [*before, open_runs[op.a]]
@@ -102,7 +100,8 @@ def _rewritten(matrix: np.ndarray, low: int, high: int) -> Run | None:
     if ops is None:
         return None
     at = (low, high)
-    return Run(low, high, [Gate(at[op.qubit], op.matrix) if isinstance(op, Gate) else CZ(*at) for op in ops])
+    moved: list[Op] = [Gate(at[op.qubit], op.matrix) if isinstance(op, Gate) else CZ(*at) for op in ops]
+    return Run(low, high, moved, sum(isinstance(op, CZ) for op in ops))
 
 
 @lru_cache(maxsize=4096)

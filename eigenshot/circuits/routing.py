@@ -4,24 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations
+from itertools import permutations
 
+import numpy as np
 from qiskit.transpiler import CouplingMap
 
 from eigenshot.circuits.builder import Builder
 from eigenshot.circuits.chip import Chip
 from eigenshot.circuits.device import Device
 from eigenshot.circuits.merging import merge_repeat, merge_runs
+from eigenshot.circuits.swap_search import search_swaps
 from eigenshot.circuits.swaps import Swapper
 from eigenshot.circuits.template import CZ, Block, Feedback, Measure, Op, Repeat, Reset, Template, qubits_of
 from eigenshot.errors import InputError
 
 # Even at one error in 5,000 gates, fewer than one shot in 20,000 would get through this many.
 MAX_CZ = 50_000
-# Effort is counted in gates and not in seconds, so that every machine finds the same circuit.
-_GATES_TRIED, _MAX_TRIES = 30_000, 300
-_GATES_FINISHED, _MAX_FINISHED = 2_000, 8
-_MAX_REGIONS = 8
+# Effort is counted in steps and not in seconds, so that every machine finds the same circuit.
+_SABRE_STEPS, _MAX_REGIONS = 20_000, 8
+_BEAM_STEPS, _MAX_BEAM = 50_000, 64
+_FINISHED_STEPS, _MAX_FINISHED = 2_000, 8
 
 
 def route(template: Template, device: Device) -> Template:
@@ -46,10 +48,11 @@ def route(template: Template, device: Device) -> Template:
         candidates += [(routed, region), (routed, chip.place(routed, width) or region)]
     ops, layout = min(candidates, key=lambda candidate: chip.loss(*candidate))
 
-    builder = Builder()
-    builder.extend(ops)
-    body, terminal = _split_terminal(builder.block().ops)
-    return Template(width, template.bits, (Repeat(Block((*body, *terminal)), 1),), layout)
+    # A site falls out of use where a qubit that was reset could stand in for it.
+    ops, used = _compacted(ops)
+    body, terminal = _split_terminal(ops)
+    block = Block((*body, *terminal))
+    return Template(len(used), template.bits, (Repeat(block, 1),), tuple(layout[site] for site in used))
 
 
 def _unrolled(template: Template, device: Device) -> list[Op]:
@@ -70,23 +73,34 @@ def _routings(
 ) -> Iterator[tuple[list[Op], tuple[int, ...]]]:
     """The most promising of many tries, each on a region of just `width` qubits."""
     swapper = Swapper(*_split_terminal(ops), width, bits)
-    size = max(swapper.size, 1)
-    tries = min(max(_GATES_TRIED // size, 1), _MAX_TRIES, 4**width // 8 + 1)
-    regions = chip.regions(width)[: min(tries, _MAX_REGIONS)]
-    if width == 1:
-        yield list(ops), min(((qubit,) for qubit in chip.readout), key=lambda layout: chip.loss(ops, layout))
-        return
+    size = max(len(swapper.outline), 1)
+    regions = chip.regions(width)[: _share(_SABRE_STEPS // 4, size, _MAX_REGIONS)]
+    seeds = _share(_SABRE_STEPS, size * len(regions), 4 * width)
+    beam = _share(_BEAM_STEPS, size * len(regions) * (1 + width // 8), _MAX_BEAM)
     tried = []
     for region in regions:
-        pairs = [(a, b) for a, b in combinations(range(width), 2) if region[b] in chip.couplers[region[a]]]
-        coupling = CouplingMap(pairs + [(b, a) for a, b in pairs])
-        all_to_all = len(pairs) == width * (width - 1) // 2
-        for seed in range(1 if all_to_all else tries // len(regions)):
-            schedule = swapper.schedule(coupling, seed)
-            tried.append((swapper.expected_czs(schedule) * chip.typical_loss(region), schedule, region))
+        distances = [[steps[b] for b in region] for steps in (chip.distances(a, region) for a in region)]
+        pairs = [(a, b) for a, b in permutations(range(width), 2) if distances[a][b] == 1]
+        if len(pairs) == width * (width - 1):
+            yield list(ops), region
+            continue
+        coupling = CouplingMap(pairs)
+        schedules = [swapper.sabre(coupling, seed) for seed in range(seeds)]
+        rng = np.random.default_rng(0)
+        starts = [schedule.start for schedule in schedules]
+        starts += [tuple(rng.permutation(width).tolist()) for _ in range(4 * beam)]
+        schedules.append(search_swaps(swapper.outline, starts, distances, beam))
+        loss = chip.typical_loss(region)
+        schedules.sort(key=lambda schedule: schedule.czs)
+        tried += [((rank, item.czs * loss), item, region) for rank, item in enumerate(schedules)]
+    # Each region's best goes first, since its shape may fit somewhere better than the region itself.
     tried.sort(key=lambda entry: entry[0])
-    for _, schedule, region in tried[: min(max(_GATES_FINISHED // size, 1), _MAX_FINISHED)]:
+    for _, schedule, region in tried[: _share(_FINISHED_STEPS, size, _MAX_FINISHED)]:
         yield _needed(merge_runs(swapper.write(schedule))), region
+
+
+def _share(effort: int, cost: int, most: int) -> int:
+    return min(max(effort // cost, 1), most)
 
 
 def _needed(ops: Sequence[Op]) -> list[Op]:
@@ -109,7 +123,7 @@ def _needed(ops: Sequence[Op]) -> list[Op]:
 
 
 def _compacted(ops: Sequence[Op]) -> tuple[list[Op], list[int]]:
-    """The operations on qubits 0, 1, …, and the qubits that these stand for."""
+    """The operations in normal form on qubits 0, 1, …, and the qubits that these stand for."""
     used = sorted({qubit for op in ops for qubit in qubits_of(op)})
     builder = Builder()
     builder.extend(ops, [used.index(q) if q in used else -1 for q in range(used[-1] + 1)])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 from qiskit import QuantumCircuit
 from qiskit.converters import circuit_to_dag
@@ -13,70 +12,51 @@ from qiskit.transpiler.passes import SabreLayout
 
 from eigenshot.circuits.builder import HADAMARD
 from eigenshot.circuits.merging import Run, gather_runs
+from eigenshot.circuits.swap_search import Schedule
 from eigenshot.circuits.template import CZ, Feedback, Gate, Measure, Op, Reset
-
-
-class Schedule(NamedTuple):
-    """Qubit q starts at site `start[q]`. A step is "swap", "cz" (a run) or "measure", with its sites."""
-
-    start: list[int]
-    steps: list[tuple[str, tuple[int, ...]]]
 
 
 class Swapper:
     """Routes `body`, and then makes the `terminal` measurements wherever their qubits have ended up.
 
-    SABRE sees only an outline: one CZ for each run, and one measurement for whatever writes or reads a bit.
-    So it keeps feedback after its measurement, and never touches an angle.
+    A search sees only an outline: one CZ for each run, and one measurement for whatever writes or reads a
+    bit. So it keeps feedback after its measurement, and never touches an angle.
     """
 
     def __init__(self, body: Sequence[Op], terminal: Sequence[Measure], width: int, bits: int) -> None:
         self._terminal = terminal
         self._wires: list[list[Run | Op]] = [[] for _ in range(width)]
-        self._run_czs: list[list[int]] = [[] for _ in range(width)]
-        outline = QuantumCircuit(width, bits)
+        self.outline: list[tuple[tuple[int, ...], int]] = []
+        circuit = QuantumCircuit(width, bits)
         for item in gather_runs(body):
             if isinstance(item, Run):
-                outline.cz(item.a, item.b)
-                for qubit in (item.a, item.b):
-                    self._wires[qubit].append(item)
-                    self._run_czs[qubit].append(item.czs)
+                circuit.cz(item.a, item.b)
+                self.outline.append(((item.a, item.b), item.czs))
+                self._wires[item.a].append(item)
+                self._wires[item.b].append(item)
             elif not isinstance(item, CZ):
                 self._wires[item.qubit].append(item)
                 if isinstance(item, Measure | Feedback):
-                    outline.measure(item.qubit, item.bit)
-        self._outline = circuit_to_dag(outline)
-        self.size = len(outline)
+                    circuit.measure(item.qubit, item.bit)
+                    self.outline.append(((item.qubit,), 0))
+        self._dag = circuit_to_dag(circuit)
 
-    def schedule(self, coupling: CouplingMap, seed: int) -> Schedule:
-        sabre = SabreLayout(coupling, seed=seed, max_iterations=2, swap_trials=1, layout_trials=1)
-        routed = sabre.run(self._outline)
+    def sabre(self, coupling: CouplingMap, seed: int) -> Schedule:
+        search = SabreLayout(coupling, seed=seed, max_iterations=2, swap_trials=1, layout_trials=1)
+        routed = search.run(self._dag)
+        schedule = Schedule.starting([search.property_set["layout"][qubit] for qubit in self._dag.qubits])
+        runs = [(item.czs for item in wire if isinstance(item, Run)) for wire in self._wires]
         site = {qubit: index for index, qubit in enumerate(routed.qubits)}
-        steps = [(node.name, tuple(site[q] for q in node.qargs)) for node in routed.topological_op_nodes()]
-        return Schedule([sabre.property_set["layout"][qubit] for qubit in self._outline.qubits], steps)
-
-    def expected_czs(self, schedule: Schedule) -> int:
-        """Nearly what is left after merging, at a small part of the cost of finding out."""
-        tenant = {site: qubit for qubit, site in enumerate(schedule.start)}
-        runs = [iter(czs) for czs in self._run_czs]
-        latest: dict[int, list[int]] = {}
-        pairs = []
-        for name, sites in schedule.steps:
-            if name == "measure":
-                latest[sites[0]] = []
-                continue
-            a, b = sites
-            if name == "swap":
-                tenant[a], tenant[b] = tenant[b], tenant[a]
-                czs = (0, 2, 3)[(a in latest) + (b in latest)]
+        for node in routed.topological_op_nodes():
+            a, b = site[node.qargs[0]], site[node.qargs[-1]]
+            if node.name == "swap":
+                schedule = schedule.swap(a, b)
+            elif node.name == "cz":
+                czs, _ = (next(runs[schedule.sites.index(at)]) for at in (a, b))
+                schedule = schedule.run(a, b, czs)
             else:
-                czs, _ = next(runs[tenant[a]]), next(runs[tenant[b]])
-            if latest.get(a) and latest[a] is latest.get(b):
-                latest[a].append(czs)
-            elif czs:
-                latest[a] = latest[b] = [czs]
-                pairs.append(latest[a])
-        return sum(2 if sorted(czs) == [1, 3] else min(sum(czs), 3) for czs in pairs)
+                schedule = schedule.measure(a)
+        return schedule
 
     def write(self, schedule: Schedule) -> Iterator[Op]:
         """The operations on sites. One-qubit gates wait until they are needed, so more swaps meet a |0⟩."""

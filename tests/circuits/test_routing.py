@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.linalg import expm
 from scipy.stats import unitary_group
@@ -109,6 +109,7 @@ def random_device(rng, live):
 
 
 @settings(max_examples=60)
+@example(seed=179, width=4, spare=0, dynamic=True)
 @given(st.integers(0, 2**32), st.integers(2, 5), st.integers(0, 2), st.booleans())
 def test_random_circuits_on_random_devices(seed, width, spare, dynamic):
     rng = np.random.default_rng(seed)
@@ -187,6 +188,12 @@ def test_ising_on_heavy_hexagons_is_cheap_and_repeatable():
     assert first.count(CZ) <= 125
     assert first.layout == second.layout
     assert list(map(qubits_of, first.unrolled())) == list(map(qubits_of, second.unrolled()))
+
+
+def test_swaps_are_put_where_they_merge():
+    """Counting all swaps alike gives some 120 CZs."""
+    template = compiled(ISING, "1111", Window("gaussian", 4), "semiclassical")
+    assert route(template, line(6, dynamic=True)).count(CZ) <= 100
 
 
 def test_qubits_that_no_outcome_depends_on_need_no_room():
