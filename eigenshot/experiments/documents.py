@@ -14,13 +14,14 @@ from eigenshot.experiments.text import printable, read_text, shown, straight_quo
 
 MAX_BYTES = 16 << 20
 MAX_DEPTH = 20
-MAX_VALUES = 500_000
+MAX_VALUES = 200_000
 
 _TOML_START = re.compile(r"""(?:\s|#[^\n]*\n)*+(?:\[[\w. -]+\]|[\w."'-]+ *=)""")
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
 _FLOAT = re.compile(r"[-+]?(?:[0-9]+\.[0-9]*|\.[0-9]+|[0-9]+(?=[eE]))(?:[eE][-+]?[0-9]+)?")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _TEXT_KEYS = ("name", "bits", "file", "qasm", "entry")
+_TOO_LONG = f"it holds more than the limit of {MAX_VALUES:,} values or lines. Put long sums in a file."
 _TOO_DEEP = f"it nests deeper than the limit of {MAX_DEPTH} levels. Flatten it."
 
 
@@ -45,6 +46,8 @@ def read_document(path: Path, field: str) -> dict[str, Any]:
 
 def parse_document(text: str, form: str, where: str) -> Any:
     try:
+        if max(text.count("\n"), text.count(",")) > MAX_VALUES:
+            raise _Refused(_TOO_LONG)
         try:
             data = _PARSERS[form](text)
         except _Refused:
@@ -66,7 +69,7 @@ def _check_size(data: Any) -> None:
         blocks = [item.values() if isinstance(item, dict) else item for item in level if _nests(item)]
         count += sum(map(len, blocks))
         if count > MAX_VALUES:
-            raise _Refused(f"it holds more than the limit of {MAX_VALUES:,} values. Shorten it.")
+            raise _Refused(_TOO_LONG)
         level = [item for block in blocks for item in block]
     if level:
         raise _Refused(_TOO_DEEP)
@@ -186,7 +189,7 @@ class _YamlTree:
             block[key] = self.node(next(self._events), depth, key.lower() in _TEXT_KEYS)
         merged = block.pop("<<", [])
         for other in merged if isinstance(merged, list) else [merged]:
-            if not isinstance(other, dict) or len(other) > 1000:
+            if not isinstance(other, dict) or len(other) > 100:
                 raise _Refused("<< merges something that is not a short block of keys. Write it out.")
             block = other | block
         return block

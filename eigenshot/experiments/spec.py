@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
+from datetime import date
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
@@ -34,7 +35,7 @@ from eigenshot.experiments.option_spec import (
     WindowSpec,
 )
 from eigenshot.experiments.problem_spec import HamiltonianSpec, StateSpec
-from eigenshot.experiments.text import suggestion
+from eigenshot.experiments.text import printable, suggestion
 
 __all__ = [
     "AutoInterval",
@@ -70,7 +71,7 @@ def _backend(name: str) -> str:
 
 
 def _name(value: Any) -> Any:
-    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+    return printable(str(value).strip(), 1000) if isinstance(value, str | int | float | date) else value
 
 
 class Spec(Block):

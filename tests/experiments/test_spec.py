@@ -123,7 +123,7 @@ def test_json_holds_the_whole_experiment():
     data = json.loads(json.dumps(before.to_json()))
     after = Experiment.from_json(data)
     assert data["spec"]["hamiltonian"]["operator"] == "qiskit SparsePauliOp"
-    assert (after.identity(), after.to_json()) == (before.identity(), data)
+    assert (after.identity(), after.to_json()) == (before.identity(), before.to_json())
     assert after.problem.hamiltonian == before.problem.hamiltonian
     assert (after.noise, after.pec_model) == (before.noise, before.pec_model)
     assert np.array_equal(after.problem.state(), before.problem.state())
@@ -149,6 +149,10 @@ def test_overrides():
         assert spec.hamiltonian.terms == {"Z0": 0.5, "X0 X1": 1}
     assert keys["hamiltonian"]["terms"]["X0 X1"] == 0.25
     assert "Did you mean qubits?" in refusal(load_experiment, BASE, **{"window.qbits": 5})
+
+
+def test_a_name_is_safe_to_print():
+    assert load(name="<b>a\x1b[2J\n").spec.name == "<b>a\\x1b[2J"
 
 
 def test_noise_models():
@@ -233,7 +237,7 @@ def test_faulty_rates(content, words):
         ({"noise": "local-depolarizing"}, "noise.fidelity", "missing"),
         ({"noise": {"kind": "gate", "fidelity": 0.5}}, "noise.fidelity", "not of gate"),
         ({"mitigation": {"model": "x"}}, "mitigation.model", "pec"),
-        ({"name": "a\x1b[2J"}, "name", "control character"),
+        ({"backend": "a\x1b[2J"}, "backend", "control character"),
     ],
 )
 def test_bad_input_names_the_field_and_the_fix(keys, field, words):

@@ -232,4 +232,6 @@ def test_tapering_keeps_every_level_and_overlap(hamiltonian, state, qubits):
     assert small.problem.hamiltonian.qubits == qubits
     assert np.allclose(touched_levels(small), touched_levels(whole))
     assert start_energy(small) == pytest.approx(start_energy(whole))
-    assert bool(small.warnings) == (qubits == whole.problem.hamiltonian.qubits)
+    assert any("taper" in warning for warning in small.warnings) == (
+        qubits == whole.problem.hamiltonian.qubits
+    )

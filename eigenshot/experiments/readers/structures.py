@@ -19,7 +19,7 @@ _LABELS = ("label", "pauli", "pauli_string", "paulis", "string", "term", "operat
 _LABEL_LISTS = ("paulis", "labels", "pauli_strings", "terms", "operators", "ops")
 _NUMBERS = ("coeff", "coefficient", "coef", "weight", "value", "coeffs", "coefficients", "weights")
 _WIDTHS = ("num_qubits", "n_qubits", "nqubits", "qubits")
-_COMPLEX = rf"(?:[-+]?(?>{UNSIGNED}) *+(?=[-+]))?[-+]? *+(?>{UNSIGNED})j"
+_COMPLEX = rf"(?:[-+]?(?>{UNSIGNED}) *+(?=[-+]))?(?:[-+] *+)?(?>{UNSIGNED})j"
 _PYTHON = re.compile(
     rf"""(?P<text>"[^"\n]*+"|'[^'\n]*+')|(?P<comment>\#[^\n]*+|,(?=\s*+[\]}})]))"""
     rf"|(?:np\.\w++)?\( *+(?P<wrapped>{_COMPLEX}|[-+]?(?>{UNSIGNED})) *+\)"
