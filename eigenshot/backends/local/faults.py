@@ -10,20 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eigenshot.backends.local.jit import helper, kernel
+from eigenshot.backends.local.kernels.drawing import draw_faults
+from eigenshot.backends.local.kernels.records import NOISY_REPEAT, POSITION_SHIFT
 from eigenshot.circuits.noise import TemplateNoise
 from eigenshot.circuits.template import Template
 from eigenshot.circuits.variants import Batch
-
-POSITION_SHIFT = 18
-QUBIT_MASK = (1 << 16) - 1
-MAX_POSITION = (1 << 44) - 1
-END = MAX_POSITION << POSITION_SHIFT
-
-_REPEAT = np.dtype(
-    [(name, np.int64) for name in ("origin", "length", "times", "first", "rows")]
-    + [("hazard", np.float64), ("hazard_before", np.float64)]
-)
 
 
 class Faults(NamedTuple):
@@ -50,7 +41,7 @@ class FaultDrawer:
 
         sizes = np.array([len(item.positions) for item in distinct], np.int64)
         first_row = dict(zip(distinct, np.cumsum(sizes) - sizes, strict=True))
-        self._repeats = np.zeros(len(template.repeats), _REPEAT)
+        self._repeats = np.zeros(len(template.repeats), NOISY_REPEAT)
         origin, self.hazard = 0, 0.0
         for index, ((block, times), item) in enumerate(zip(template.repeats, noise.locations, strict=True)):
             first, rows = first_row[item], len(item.positions)
@@ -74,7 +65,7 @@ class FaultDrawer:
         room = packed.size * batch.shots_per_circuit + math.ceil(batch.shots * (2 + 2 * self.hazard)) + 64
         while True:
             entries = np.empty(room, np.int64)
-            used = _draw(
+            used = draw_faults(
                 self._repeats,
                 self._hazards_before,
                 self._edges,
@@ -91,63 +82,3 @@ class FaultDrawer:
             if used >= 0:
                 return Faults(starts, entries[:used])
             room *= 2
-
-
-@helper
-def _last_not_above(edges: np.ndarray, first: int, count: int, value: float) -> int:
-    while count > 1:
-        half = count >> 1
-        first += half * (edges[first + half] <= value)
-        count -= half
-    return first
-
-
-@kernel
-def _draw(
-    repeats: np.ndarray,
-    hazards_before: np.ndarray,
-    edges: np.ndarray,
-    sites: np.ndarray,
-    code_edges: np.ndarray,
-    total_hazard: float,
-    inserted_starts: np.ndarray,
-    inserted: np.ndarray,
-    ceilings: np.ndarray,
-    rng: np.random.Generator,
-    starts: np.ndarray,
-    entries: np.ndarray,
-) -> int:
-    """Returns how many entries it filled, or −1 if they did not suffice."""
-    used = np.int64(0)
-    for shot in range(len(starts)):
-        circuit = shot // (len(starts) // len(ceilings))
-        limit = len(entries) - 3 - (inserted_starts[circuit + 1] - inserted_starts[circuit])
-        starts[shot] = used
-        point = -math.log(1 - ceilings[circuit] * rng.random()) if total_hazard > 0 else 1.0
-        while point < total_hazard and used <= limit:
-            repeat = repeats[_last_not_above(hazards_before, np.int64(0), len(repeats), point)]
-            turn = min(int((point - repeat.hazard_before) / repeat.hazard), repeat.times - 1)
-            shift = repeat.hazard_before + turn * repeat.hazard - edges[repeat.first]
-            row = _last_not_above(edges, repeat.first, repeat.rows, point - shift)
-            choice = rng.random() * code_edges[row, 14]
-            code = 1
-            for column in range(14):
-                code += code_edges[row, column] <= choice
-            position = (repeat.origin + turn * repeat.length + sites[row, 0]) << POSITION_SHIFT
-            for side in range(2):
-                if code >> 2 * side & 3:
-                    entries[used] = position | sites[row, 1 + side] << 2 | code >> 2 * side & 3
-                    used += 1
-            point = shift + edges[row + 1] - math.log(1 - rng.random())
-        if used > limit:
-            return -1
-        for index in range(inserted_starts[circuit], inserted_starts[circuit + 1]):
-            slot = used
-            while slot > starts[shot] and entries[slot - 1] > inserted[index]:
-                entries[slot] = entries[slot - 1]
-                slot -= 1
-            entries[slot] = inserted[index]
-            used += 1
-        entries[used] = END
-        used += 1
-    return used

@@ -1,0 +1,1 @@
+"""Everything that Numba compiles. Kernels hold no lock and start no threads."""

@@ -1,0 +1,144 @@
+"""Eight doubles that kernels treat as one value, and a few bit instructions.
+
+The compiler does not vectorise loops that pair index b with b XOR x, so the vectors are spelt out. LLVM
+maps them onto whatever the processor has: one AVX-512 register, two of AVX2, or four of NEON.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.cgutils import get_or_insert_function
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+_DOUBLES = ir.VectorType(ir.DoubleType(), 8)
+_INTEGER = ir.IntType(64)
+_INTEGERS = ir.VectorType(_INTEGER, 8)
+_LANE_NUMBERS = _INTEGERS([_INTEGER(lane) for lane in range(8)])
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+_LANES = _Lanes()
+register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
+
+
+def aligned(doubles: int) -> np.ndarray:
+    """Zeros that start on a cache line."""
+    padded = np.zeros(doubles + 7)
+    return padded[-padded.ctypes.data % 64 // 8 :][:doubles]
+
+
+def _operator(operation: Callable[..., Any], instruction: str) -> None:
+    type_callable(operation)(lambda _: lambda a, b: _LANES if a == b == _LANES else None)
+    lower_builtin(operation, _Lanes, _Lanes)(
+        lambda _, builder, __, args: getattr(builder, instruction)(*args, flags=("contract",))
+    )
+
+
+_operator(operator.add, "fadd")
+_operator(operator.sub, "fsub")
+_operator(operator.mul, "fmul")
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(data, [args[1]]), _DOUBLES.as_pointer())
+
+
+def _splat(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, 8)(ir.Undefined), value, _INTEGER(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), 8)(None))
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=8, typ=_DOUBLES)
+
+    return _LANES(array, types.int64), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, signature, args), align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64, _LANES), emit
+
+
+@intrinsic
+def spread(_: Any, value: Any) -> Any:
+    """One number in every lane."""
+    return _LANES(types.float64), lambda _, builder, __, args: _splat(builder, args[0])
+
+
+@intrinsic
+def exchanged(_: Any, lanes: Any, mask: Any) -> Any:
+    """Lane l takes the value of lane l XOR mask, for a mask below 8."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        sources = builder.xor(_LANE_NUMBERS, _splat(builder, args[1]))
+        result = args[0]
+        for lane in map(_INTEGER, range(8)):
+            value = builder.extract_element(args[0], builder.extract_element(sources, lane))
+            result = builder.insert_element(result, value, lane)
+        return result
+
+    return _LANES(_LANES, types.int64), emit
+
+
+def _negated(builder: Any, lanes: Any, lowest_bits: Any) -> Any:
+    sign_bits = builder.shl(lowest_bits, _splat(builder, _INTEGER(63)))
+    return builder.bitcast(builder.xor(builder.bitcast(lanes, _INTEGERS), sign_bits), _DOUBLES)
+
+
+@intrinsic
+def signed_by_lane(_: Any, lanes: Any, mask: Any) -> Any:
+    """Lane l is negated if l AND mask has an odd number of bits."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        common = builder.and_(_LANE_NUMBERS, _splat(builder, args[1]))
+        return _negated(builder, args[0], builder.lshr(_splat(builder, _INTEGER(0b10010110)), common))
+
+    return _LANES(_LANES, types.int64), emit
+
+
+@intrinsic
+def signed_by(_: Any, lanes: Any, bits: Any) -> Any:
+    """All lanes are negated if `bits` has an odd number of bits."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        return _negated(builder, args[0], _splat(builder, builder.ctpop(args[1])))
+
+    return _LANES(_LANES, types.int64), emit
+
+
+@intrinsic
+def total(_: Any, lanes: Any) -> Any:
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        double = _DOUBLES.element
+        kind = ir.FunctionType(double, [double, _DOUBLES])
+        reduce = get_or_insert_function(builder.module, kind, "llvm.vector.reduce.fadd.v8f64")
+        return builder.call(reduce, [double(-0.0), args[0]], fastmath=("reassoc",))
+
+    return types.float64(_LANES), emit
+
+
+@intrinsic
+def bit_count(_: Any, bits: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, __, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def trailing_zeros(_: Any, bits: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, __, args: builder.cttz(args[0], ir.IntType(1)(0))

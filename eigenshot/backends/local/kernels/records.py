@@ -1,0 +1,69 @@
+"""The form in which kernels read a compiled template: arrays of records that point into each other.
+
+A state is a run of *vectors*. Vector v holds amplitudes 8v to 8v + 7, as 8 real parts and then 8 imaginary
+parts. Bit s of an amplitude's index is the live qubit in *slot* s. Unused lanes of a tiny state are zero.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+def _record(integers: str, floats: str = "") -> np.dtype:
+    fields = [(name, "i8") for name in integers.split()] + [(name, "f8") for name in floats.split()]
+    return np.dtype(fields, align=True)
+
+
+# A state of this many slots takes 0.5 GB, and each thread holds three.
+MAX_SLOTS = 25
+# Frames hold one bit a qubit.
+MAX_WIDTH = 63
+
+# A fault is position << POSITION_SHIFT | qubit << 2 | Pauli code. A shot's faults end with END.
+POSITION_SHIFT = 8
+QUBIT_MASK = 63
+MAX_POSITION = (1 << 54) - 1
+END = MAX_POSITION << POSITION_SHIFT
+
+# The locations of one repeat: rows `first` onwards, with the hazard of one pass and of all earlier repeats.
+NOISY_REPEAT = _record("origin length times first rows", "hazard hazard_before")
+
+# GROW adds slots to a state of `before` vectors. RETIRE measures `qubits` out of `slot`. The others run a
+# stretch `times` over from position `origin`: by its moves where a fault lies on `qubits`, and otherwise by
+# its passes (FUSED), its factors (SOLO) or its moves again (PLAIN). `size` counts the amplitudes.
+GROW, RETIRE, FUSED, SOLO, PLAIN = range(5)
+STEP = _record(
+    "kind size before slot origin length times qubits live images moves moves_end fast fast_end "
+    "jump jump_from"
+)
+
+# One operation, as it acts on the Pauli frame and the state. TURN, OFFSET and FEEDBACK are exp(i·angle·P),
+# where P is (x, z) on the slots and the Pauli (a, b) on the qubits. `value` is an offset's weight, an
+# outcome bit, or what a Clifford makes of each Pauli code.
+TURN, OFFSET, FEEDBACK, CLIFFORD, ENTANGLE, FLIP, RECORD, CLEAR = range(8)
+MOVE = _record("kind position a b value x z", "cos sin")
+
+# With `terms` = 0, the rotation by (x, z). Otherwise ψ'[b] = Σ_t d_t[b] · ψ[b XOR x_t], with the masks x_t
+# in the integers at `masks` and the d_t in the floats at `table`. The table has few distinct rows; from
+# vector v − 1 to v its row number changes by XOR with the integer at `toggles` + trailing_zeros(v).
+PASS = _record("terms x z masks toggles table", "cos sin")
+
+# A 2 × 2 matrix from the floats at `table`, chosen by (word >> shift) & mask of the classical qubits or of
+# the outcome, that acts after an offset phase of `weight`.
+FACTOR = _record("weight from_outcome shift mask table")
+
+# A block's eigenvectors in each sector: the amplitudes at base XOR member, for the `dimension` integers at
+# `members`. The `sectors` integers at `bases` cover `span` amplitudes; higher slots only look on.
+JUMP = _record("dimension sectors span members bases table")
+
+
+class Code(NamedTuple):
+    steps: np.ndarray
+    moves: np.ndarray
+    passes: np.ndarray
+    factors: np.ndarray
+    jumps: np.ndarray
+    integers: np.ndarray
+    floats: np.ndarray
