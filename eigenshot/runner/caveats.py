@@ -36,7 +36,7 @@ def _about_noise(stage: StageRecord, fit: Fit) -> Iterator[str]:
     fidelity = stage.details.get("fidelity")
     if mitigation == "none":
         if fidelity is None:
-            yield "These shots are unmitigated: if their device was noisy, the error bar leaves out noise bias."
+            yield "These shots are unmitigated: if they were noisy, the error bar leaves out noise bias."
         elif fidelity < 1:
             yield (
                 "The shots are noisy and unmitigated, so the error bar leaves out noise bias, which arises "

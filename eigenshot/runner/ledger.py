@@ -157,11 +157,10 @@ class Ledger:
         job.state, job.message = report.state, report.message
         counts = np.array([len(outcomes) for outcomes in report.outcomes], np.int64)
         if report.state == "failed" or (report.state == "done" and counts.sum() < job.shots):
-            self._tell(
-                f"Job {job.job_id} (batch {job.batch}) "
-                f"{'failed' if report.state == 'failed' else 'ended short'}{': ' + report.message.rstrip('.') if report.message else ''}. "
-                f"{counts.sum():,} of its {job.shots:,} shots were kept."
-            )
+            fate = "failed" if report.state == "failed" else "ended short"
+            cause = f": {report.message.rstrip('.')}" if report.message else ""
+            kept = f"{counts.sum():,} of its {job.shots:,} shots were kept"
+            self._tell(f"Job {job.job_id} (batch {job.batch}) {fate}{cause}. {kept}.")
         if not counts.sum():
             self._store.save_jobs(job)
             return

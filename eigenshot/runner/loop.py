@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from eigenshot.backends.contract import Provider, Simulator
+from eigenshot.backends.contract import Backend, Provider, Simulator
 from eigenshot.backends.registry import open_backend
-from eigenshot.circuits.device import Price
+from eigenshot.circuits.device import Device, Price
 from eigenshot.errors import EigenshotError, NoPeakError
 from eigenshot.estimators.online import OnlineEstimator
 from eigenshot.estimators.samples import Samples
@@ -44,11 +44,21 @@ class Options:
 
 
 class Run:
-    def __init__(self, store: Store, experiment: Experiment, observer: Observer, options: Options) -> None:
+    """A run `like` an earlier one, of the same spec but for its seed, reuses its backend and first stage."""
+
+    def __init__(
+        self,
+        store: Store,
+        experiment: Experiment,
+        observer: Observer,
+        options: Options,
+        like: Run | None = None,
+    ) -> None:
         self._store, self._experiment, self._observer, self._options = store, experiment, observer, options
         self._goal = Goal.from_json(store.fact("goal"))
-        self._backend = open_backend(experiment.spec.backend)
-        self._device = retried(self._backend.describe, observer)
+        self._backend: Backend = like._backend if like else open_backend(experiment.spec.backend)
+        self._device: Device = like._device if like else retried(self._backend.describe, observer)
+        self._only_stage: Work | None = like._only_stage if like else None
         self._out_of_budget = False
 
     def finish(self) -> Result | None:
@@ -81,6 +91,9 @@ class Run:
     def _plan(self, pilots: list[StageRecord]) -> Work:
         self._observer.stage("planning")
         experiment, store = self._experiment, self._store
+        if self._only_stage is not None:
+            save_work(store, self._only_stage)
+            return replace(self._only_stage, seed=store.fact("seed"))
         check_form(experiment.spec.circuit, self._device)
         try:
             settings = next_settings(experiment, self._device, [self._pilot(record) for record in pilots])
@@ -97,6 +110,7 @@ class Run:
         if settings.role == "measurement":
             # Bad estimator options must show before a shot is taken.
             self._goal.method.estimator(work.record.sampling)
+            self._only_stage = None if pilots else work
         save_work(store, work)
         return work
 

@@ -10,13 +10,12 @@ from eigenshot.backends.registry import open_backend
 from eigenshot.errors import InputError
 from eigenshot.experiments import planner
 from eigenshot.experiments.experiment import Experiment
-from eigenshot.experiments.loading import load_experiment
+from eigenshot.experiments.loading import Source, load_experiment
 from eigenshot.experiments.stage import check_form
 from eigenshot.runner.identity import check_same_experiment
 from eigenshot.runner.ledger import retried
 from eigenshot.runner.output import replacing
 from eigenshot.runner.progress import Observer
-from eigenshot.runner.running import SpecLike
 from eigenshot.runner.store import Store
 from eigenshot.runner.store.file import is_absent
 from eigenshot.runner.work import new_work, stored_work
@@ -25,7 +24,7 @@ _MOST_PAYLOADS = 100
 
 
 def plan(
-    spec: SpecLike, *, backend: str | None = None, shots: int | None = None, precision: float | None = None
+    spec: Source, *, backend: str | None = None, shots: int | None = None, precision: float | None = None
 ) -> planner.Plan:
     """What a run of the spec would take. The attributes are the keys of `plan --json`."""
     experiment = load_experiment(spec, backend=backend, shots=shots, precision=precision)
@@ -34,7 +33,7 @@ def plan(
 
 
 def dry_run(experiment: Experiment, path: Path) -> dict[str, Any]:
-    """Write the payloads of the next stage's jobs into a folder named after the store, which is not touched."""
+    """Write the next jobs' payloads into a folder named after the store, which is not touched."""
     spec = experiment.spec
     backend = open_backend(spec.backend)
     if not isinstance(backend, Provider):

@@ -35,14 +35,14 @@ class Observer:
 class _Bar(Observer):
     is_watching = True
 
-    def __init__(self) -> None:
+    def __init__(self, unit: str) -> None:
         from rich.console import Console
         from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
         self.bar = Progress(
             TextColumn("{task.description}", markup=False),
             BarColumn(),
-            TextColumn("{task.completed:,.0f} shots"),
+            TextColumn("{task.completed:,.0f} " + unit),
             TextColumn("{task.fields[running]}", markup=False),
             TimeElapsedColumn(),
             console=Console(stderr=True),
@@ -68,11 +68,11 @@ class _Bar(Observer):
 
 
 @contextmanager
-def observing(progress: bool | None) -> Iterator[Observer]:
+def observing(progress: bool | None, unit: str = "shots") -> Iterator[Observer]:
     """By default a bar is drawn on a terminal only."""
     if not (sys.stderr.isatty() if progress is None else progress):
         yield Observer()
         return
-    observer = _Bar()
+    observer = _Bar(unit)
     with observer.bar:
         yield observer

@@ -52,42 +52,43 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
-    def _rows(self) -> list[tuple[str, str]]:
-        shots = f"{self.shots:,}, of which {self.kept:,} kept"
-        rows = [
-            ("energy", with_error(self.energy, self.stderr)),
-            ("95% interval", " to ".join(rounded(end, self.stderr) for end in self.ci95)),
-            (
-                "estimator",
-                self.estimator + (f", PEC overhead {self.overhead:.3g}" if self.overhead > 1 else ""),
-            ),
-            ("shots", shots + (f", after {self.pilot_shots:,} pilot shots" if self.pilot_shots else "")),
-        ]
-        if self.overlap is not None:
-            rows.append(("overlap", f"{self.overlap:.2g}"))
-        elif self.signal_weight is not None:
-            rows.append(("signal weight", f"{self.signal_weight:.2g} (fidelity × overlap)"))
-        if self.trotter_error:
-            estimated = "" if self.trotter_exact else " (estimated)"
-            rows.append(("Trotter error", f"{self.trotter_error:.2g}{estimated}"))
-        if self.resolution:
-            seen = ", ".join(rounded(peak["energy"], self.resolution) for peak in self.peaks[:6])
-            more = " …" if len(self.peaks) > 6 else ""
-            rows.append(("pilot peaks", f"{seen}{more} (resolution {self.resolution:.2g})"))
-        if self.cost:
-            rows.append(("cost", f"{self.cost:,.2f} {self.unit}"))
-        return [*rows, ("store", self.store)]
-
     def __str__(self) -> str:
-        return "\n".join(f"{label:<14}{text}" for label, text in self._rows())
+        return "\n".join(f"{label:<14}{text}" for label, text in summary_rows(self))
 
     def __repr__(self) -> str:
         return "\n".join([str(self), *(f"warning: {warning}" for warning in self.warnings)])
 
     def _repr_html_(self) -> str:
-        rows = [*self._rows(), *(("warning", warning) for warning in self.warnings)]
+        rows = [*summary_rows(self), *(("warning", warning) for warning in self.warnings)]
         cell = 'style="text-align:left"'
         body = "".join(
             f"<tr><th {cell}>{label}</th><td {cell}>{escape(text)}</td></tr>" for label, text in rows
         )
         return f"<table><caption {cell}>{escape(self.name)}</caption>{body}</table>"
+
+
+def summary_rows(result: Result) -> list[tuple[str, str]]:
+    shots = f"{result.shots:,}, of which {result.kept:,} kept"
+    rows = [
+        ("energy", with_error(result.energy, result.stderr)),
+        ("95% interval", " to ".join(rounded(end, result.stderr) for end in result.ci95)),
+        (
+            "estimator",
+            result.estimator + (f", PEC overhead {result.overhead:.3g}" if result.overhead > 1 else ""),
+        ),
+        ("shots", shots + (f", after {result.pilot_shots:,} pilot shots" if result.pilot_shots else "")),
+    ]
+    if result.overlap is not None:
+        rows.append(("overlap", f"{result.overlap:.2g}"))
+    elif result.signal_weight is not None:
+        rows.append(("signal weight", f"{result.signal_weight:.2g} (fidelity × overlap)"))
+    if result.trotter_error:
+        estimated = "" if result.trotter_exact else " (estimated)"
+        rows.append(("Trotter error", f"{result.trotter_error:.2g}{estimated}"))
+    if result.resolution:
+        seen = ", ".join(rounded(peak["energy"], result.resolution) for peak in result.peaks[:6])
+        more = " …" if len(result.peaks) > 6 else ""
+        rows.append(("pilot peaks", f"{seen}{more} (resolution {result.resolution:.2g})"))
+    if result.cost:
+        rows.append(("cost", f"{result.cost:,.2f} {result.unit}"))
+    return [*rows, ("store", result.store)]

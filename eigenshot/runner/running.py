@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import secrets
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -12,8 +12,7 @@ from typing import Any, Literal, overload
 
 from eigenshot.errors import BackendError, InputError
 from eigenshot.experiments.experiment import Experiment
-from eigenshot.experiments.loading import load_experiment
-from eigenshot.experiments.spec import Spec
+from eigenshot.experiments.loading import Source, load_experiment
 from eigenshot.runner.goal import Goal, Method
 from eigenshot.runner.identity import check_same_experiment, default_store
 from eigenshot.runner.loop import Options, Run, conclude
@@ -25,19 +24,15 @@ from eigenshot.runner.store import Store
 from eigenshot.runner.store.file import is_absent, writer_lock
 from eigenshot.runner.workers import Workers
 
-SpecLike = PathLike | Mapping[str, Any] | Spec
-
 
 @overload
 def run(
-    spec: SpecLike, store: PathLike | None = None, *, detach: Literal[False] = False, **options: Any
+    spec: Source, store: PathLike | None = None, *, detach: Literal[False] = False, **options: Any
 ) -> Result: ...
 @overload
-def run(
-    spec: SpecLike, store: PathLike | None = None, *, detach: bool, **options: Any
-) -> Result | Status: ...
+def run(spec: Source, store: PathLike | None = None, *, detach: bool, **options: Any) -> Result | Status: ...
 def run(  # type: ignore[misc]
-    spec: SpecLike,
+    spec: Source,
     store: PathLike | None = None,
     *,
     backend: str | None = None,
@@ -69,7 +64,8 @@ def run_experiment(
     with writer_lock(path):
         created = is_absent(path)
         if created:
-            create_store(path, experiment)
+            with Store.create(path) as store:
+                begin(store, experiment, experiment.spec.seed)
         try:
             with Store.write(path) as store:
                 check_same_experiment(store, experiment)
@@ -131,16 +127,15 @@ def cancel(store: PathLike) -> Status:
     return status(store)
 
 
-def create_store(path: Path, experiment: Experiment) -> None:
-    seed = experiment.spec.seed
-    with Store.create(path) as store:
-        store.set_facts(
-            id=secrets.token_hex(10),
-            identity=experiment.identity(),
-            seed=secrets.randbits(53) if seed is None else seed,
-            backend=_shown_backend(experiment.spec.backend),
-            **_amounts(experiment),
-        )
+def begin(store: Store, experiment: Experiment, seed: int | None) -> None:
+    """Write what a new store must know. Without a seed, one is drawn and kept."""
+    store.set_facts(
+        id=secrets.token_hex(10),
+        identity=experiment.identity(),
+        seed=secrets.randbits(53) if seed is None else seed,
+        backend=_shown_backend(experiment.spec.backend),
+        **_amounts(experiment),
+    )
 
 
 def _shown_backend(name: str) -> str:

@@ -51,6 +51,14 @@ class Selection:
     def shots(self) -> int:
         return sum(sum(part.shots.values()) for part in self.parts)
 
+    def first(self, count: int) -> Selection:
+        """The earliest batches."""
+        parts = []
+        for part in self.parts:
+            parts.append(Part(part.store, part.stage, dict(list(part.shots.items())[:count])))
+            count -= len(parts[-1].shots)
+        return Selection(parts)
+
     def numbered(self) -> Iterator[tuple[int, Samples]]:
         for part in self.parts:
             for batch in part.batches():

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from eigenshot.errors import EigenshotError, InputError
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from eigenshot.runner.store import StoredBatch
     from eigenshot.runner.work import Work
 
+T = TypeVar("T")
 _CONNECT_SECONDS = 20
 _loaded = threading.local()
 
@@ -55,8 +56,6 @@ class Workers:
                 f"scheduler: cannot reach {self.scheduler!r} ({error}). Give the address that 'dask "
                 "scheduler' printed, such as tcp://HOST:8786."
             ) from None
-        from concurrent.futures import CancelledError
-
         with client:
             try:
                 yield client
@@ -72,9 +71,9 @@ class Workers:
     ) -> Iterator[tuple[Callable[..., Any], Callable[[], int]]]:
         """A function that starts (number, circuits, shots per circuit), and one for how many run at once."""
         if self.scheduler is not None:
-            from dask import delayed
-
             with self.cluster() as client:
+                from dask import delayed
+
                 # As a task's result, unlike scattered data, the work is made again when its worker dies.
                 shared = client.compute(delayed(work, traverse=False))
                 yield (
@@ -82,14 +81,37 @@ class Workers:
                     lambda: 2 * max(1, sum(client.nthreads().values())),
                 )
             return
-        threads = self.cores if simulator.threaded else 1
-        pool = ThreadPoolExecutor(threads)
+        if self.cores == 1 or not simulator.threaded:
+            yield lambda *cut: _finished(work.simulate(simulator, *cut)), lambda: 1
+            return
+        pool = ThreadPoolExecutor(self.cores)
         try:
             # One spare task keeps the cores busy while a batch is being stored.
-            ahead = threads + 1 if simulator.threaded else 1
-            yield lambda *cut: pool.submit(work.simulate, simulator, *cut), lambda: ahead
+            yield lambda *cut: pool.submit(work.simulate, simulator, *cut), lambda: self.cores + 1
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
+
+    def completed(self, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> Iterator[T]:
+        """Call a function on each task, in processes of their own, and yield the results as they come."""
+        if self.scheduler is not None:
+            with self.cluster() as client:
+                from distributed import as_completed
+
+                futures = [client.submit(function, *task, pure=False) for task in tasks]
+                yield from (future.result() for future in as_completed(futures))
+        elif self.cores == 1 or len(tasks) < 2:
+            yield from (function(*task) for task in tasks)
+        else:
+            from joblib import Parallel, delayed
+
+            parallel = Parallel(self.cores, batch_size=1, return_as="generator_unordered")
+            yield from parallel(delayed(function)(*task) for task in tasks)
+
+
+def _finished(value: T) -> Future[T]:
+    future: Future[T] = Future()
+    future.set_result(value)
+    return future
 
 
 def _simulate_on_worker(backend: str, work: Work, *cut: int) -> StoredBatch:

@@ -11,18 +11,21 @@ from eigenshot.runner.cli.shared import AsJson, BackendName, Precision, ShotCoun
 
 
 def init(
-    file: Annotated[Path | None, typer.Argument(help="Where to write it. [default: EXAMPLE.yaml]")] = None,
+    file: Annotated[Path, typer.Argument(help="A .yaml file, or a folder.")] = Path(),
     example: Annotated[str, typer.Option(metavar="NAME", help="Which example; --list names them.")] = "h2",
     list_examples: Annotated[bool, typer.Option("--list", help="List the examples.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Write a commented example spec."""
-    from eigenshot.experiments.examples import example_names, write_example
+    from eigenshot.experiments.examples import example_names, example_summary, write_example
 
     if list_examples:
-        show({"examples": example_names()}, "\n".join(example_names()), as_json)
+        examples = {name: example_summary(name) for name in example_names()}
+        show(
+            {"examples": examples}, "\n".join(f"{name:<16}{text}" for name, text in examples.items()), as_json
+        )
         return
-    files = [str(path) for path in write_example(example, file or Path(f"{example}.yaml"))]
+    files = [str(path) for path in write_example(example, file)]
     text = f"Wrote {' and '.join(files)}. Next: eigenshot run {files[0]}"
     show({"spec": files[0], "files": files}, text, as_json)
 
@@ -38,7 +41,7 @@ def plan(
     from eigenshot.runner import preview
 
     planned = preview.plan(spec, backend=backend, shots=shots, precision=precision)
-    show(planned.to_json(), planned.text(), as_json, planned.warnings)
+    show(planned.to_dict(), str(planned), as_json, planned.warnings)
 
 
 def backends(as_json: AsJson = False) -> None:

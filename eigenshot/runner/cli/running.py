@@ -117,5 +117,34 @@ def cancel(store: StoreFile, as_json: AsJson = False) -> None:
         show_outcome(running.cancel(store), as_json)
 
 
-def sweep() -> None:
-    """Run a grid of specs."""
+def sweep(
+    spec: SpecFile,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=A,B", help="A spec key, such as window.qubits, and its values."),
+    ] = None,
+    repeats: Annotated[int, typer.Option(metavar="N", help="Runs at each point, with their own seeds.")] = 20,
+    reference: Annotated[
+        float | None, typer.Option(metavar="E", help="The true energy, for bias and coverage.")
+    ] = None,
+    output: Annotated[Path | None, typer.Option(metavar="FOLDER", help="[default: NAME-sweep]")] = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    """Repeat a spec over a grid of values. Run it again to resume."""
+    with interruptible(as_json):
+        from eigenshot.runner import sweeping
+        from eigenshot.runner.sweeping.grid import parse_grid
+
+        grid = parse_grid(vary or [])
+        swept = sweeping.sweep(
+            spec,
+            grid,
+            repeats=repeats,
+            reference=reference,
+            output=output,
+            workers=workers,
+            scheduler=scheduler,
+        )
+        show({"points": swept.points, "output": swept.output}, str(swept), as_json)

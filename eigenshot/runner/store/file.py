@@ -159,6 +159,13 @@ def creating(path: Path) -> Iterator[sqlite3.Connection]:
         draft.unlink(missing_ok=True)
 
 
+@contextmanager
+def in_memory() -> Iterator[sqlite3.Connection]:
+    with closing(sqlite3.connect(":memory:")) as connection:
+        connection.executescript(_SCHEMA)
+        yield connection
+
+
 def _in_use(path: Path) -> InputError:
     return InputError(
         f"store: another eigenshot process is writing to {path}. Wait for it or stop it; 'status', "

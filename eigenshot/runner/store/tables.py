@@ -16,7 +16,18 @@ import numpy as np
 from eigenshot.runner.store import file
 from eigenshot.runner.store.records import Circuits, JobRecord, Sampling, StageRecord, StoredBatch
 
-_JOB_FIELDS = ("row", "stage", "batch", "key", "state", "job_id", "cost", "created", "message")
+_JOB_FIELDS = (
+    "row",
+    "stage",
+    "batch",
+    "key",
+    "state",
+    "job_id",
+    "cost",
+    "created",
+    "message",
+    "shots_per_circuit",
+)
 
 
 def _checksum(*parts: object) -> int:
@@ -61,6 +72,12 @@ class Store:
     def create(cls, path: Path) -> Iterator[Store]:
         with file.creating(path) as connection:
             yield cls(path, connection)
+
+    @classmethod
+    @contextmanager
+    def in_memory(cls) -> Iterator[Store]:
+        with file.in_memory() as connection:
+            yield cls(Path("memory"), connection)
 
     def _verify(self, what: str, checksum: int, *parts: object) -> None:
         if _checksum(*parts) != checksum:
@@ -122,7 +139,10 @@ class Store:
 
     def batches(self, stage: int, numbers: Iterable[int] | None = None) -> Iterator[StoredBatch]:
         """One short read each, so that memory stays flat and a writer never waits long."""
-        query = "SELECT checksum, shots, offsets, signs, counts, outcomes FROM batches WHERE stage = ? AND number = ?"
+        query = (
+            "SELECT checksum, shots, offsets, signs, counts, outcomes FROM batches "
+            "WHERE stage = ? AND number = ?"
+        )
         for number in self.batch_shots(stage) if numbers is None else numbers:
             rows = self._db.execute(query, (stage, number)).fetchall()
             if not rows:
@@ -149,15 +169,14 @@ class Store:
                 self._put_job(job)
 
     def jobs(self) -> list[JobRecord]:
-        query = f"SELECT {', '.join(_JOB_FIELDS)}, shots_per_circuit, offsets, signs, flips FROM jobs ORDER BY row"
+        query = f"SELECT {', '.join(_JOB_FIELDS)}, offsets, signs, flips FROM jobs ORDER BY row"
         return [
             JobRecord(
                 **dict(zip(_JOB_FIELDS, head, strict=True)),
-                shots_per_circuit=each,
                 circuits=_circuits(offsets, signs),
                 flips=np.frombuffer(flips, "<u4"),
             )
-            for *head, each, offsets, signs, flips in self._db.execute(query).fetchall()
+            for *head, offsets, signs, flips in self._db.execute(query).fetchall()
         ]
 
     def save_jobs(self, *jobs: JobRecord) -> None:
@@ -167,5 +186,5 @@ class Store:
 
     def _put_job(self, job: JobRecord) -> None:
         blobs = (*_circuit_blobs(job.circuits), job.flips.astype("<u4").tobytes())
-        row = (*(getattr(job, name) for name in _JOB_FIELDS), job.shots_per_circuit, *blobs)
+        row = (*(getattr(job, name) for name in _JOB_FIELDS), *blobs)
         job.row = self._db.execute(f"REPLACE INTO jobs VALUES ({', '.join('?' * len(row))})", row).lastrowid

@@ -1,0 +1,129 @@
+"""A sweep's statistics, as tables and a plot."""
+
+from __future__ import annotations
+
+import csv
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from eigenshot.runner.output import replacing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Row = dict[str, Any]
+_STATISTICS = (
+    "mean_energy",
+    "bias",
+    "bias_stderr",
+    "spread",
+    "rms_error",
+    "mean_stderr",
+    "coverage",
+    "mean_shots",
+)
+
+
+def summarise(runs: list[Row], reference: float | None) -> Row:
+    """Runs with no peak are counted, and left out of the statistics."""
+    found = [run for run in runs if run["energy"] is not None]
+    row: Row = {"repeats": len(runs), "no_peak": len(runs) - len(found)} | dict.fromkeys(_STATISTICS)
+    if not found:
+        return row
+    energy, stderr, low, high, shots = (
+        np.array([run[name] for run in found])
+        for name in ("energy", "stderr", "ci95_low", "ci95_high", "shots")
+    )
+    figures = {"mean_energy": energy.mean(), "mean_stderr": stderr.mean(), "mean_shots": shots.mean()}
+    if len(found) > 1:
+        figures |= {"spread": energy.std(ddof=1), "bias_stderr": energy.std(ddof=1) / math.sqrt(len(found))}
+    if reference is not None:
+        figures["bias"] = energy.mean() - reference
+        figures["rms_error"] = math.sqrt(np.mean((energy - reference) ** 2))
+        figures["coverage"] = np.mean((low <= reference) & (reference <= high))
+    return row | {name: float(value) for name, value in figures.items()}
+
+
+def write_table(path: Path, rows: list[Row]) -> None:
+    with replacing(path) as out:
+        writer = csv.writer(out, lineterminator="\n")
+        writer.writerow(map(_cell, rows[0]))
+        writer.writerows(map(_cell, row.values()) for row in rows)
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    if isinstance(value, dict | list | tuple):
+        value = json.dumps(value, default=str)
+    return f"'{value}" if isinstance(value, str) and value[:1] in tuple("=+-@\t\r") else value
+
+
+def text_table(points: list[Row], keys: Sequence[str]) -> str:
+    names = [*keys, "repeats", "no_peak", "mean_energy", "bias", "spread", "mean_stderr", "coverage"]
+    formats = {"mean_energy": ".7g", "bias": ".2g", "spread": ".2g", "mean_stderr": ".2g", "coverage": ".1%"}
+    columns = [
+        [
+            name,
+            *("" if point[name] is None else format(point[name], formats.get(name, "")) for point in points),
+        ]
+        for name in names
+        if any(point[name] is not None for point in points)
+    ]
+    widths = [max(map(len, column)) for column in columns]
+    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in zip(*columns, strict=True))
+
+
+def draw(points: list[Row], keys: Sequence[str], reference: float | None) -> Figure:
+    """The first key with numeric values runs along the x axis, and the others make one line each."""
+    from matplotlib.figure import Figure
+
+    numeric = [key for key in keys if all(type(point[key]) in (int, float) for point in points)]
+    across = next(iter([*numeric, *keys]), "repeats")
+    lines: dict[str, list[Row]] = {}
+    for point in points:
+        lines.setdefault(", ".join(f"{key} {point[key]}" for key in keys if key != across), []).append(point)
+    panels = ["mean_energy", "spread"] if reference is None else ["bias", "spread", "coverage"]
+    figure = Figure(figsize=(3.8 * len(panels), 3.6), layout="constrained")
+    for axes, panel in zip(figure.subplots(1, len(panels)), panels, strict=True):
+        for index, (label, line) in enumerate(lines.items()):
+            _draw_line(
+                axes, panel, line, across, across in numeric, label if panel == "spread" else "", f"C{index}"
+            )
+        axes.set_xlabel(across, parse_math=False)
+        axes.set_ylabel({"spread": "spread (dashed: error bar)", "mean_energy": "energy"}.get(panel, panel))
+        if across in numeric and max(p[across] for p in points) >= 30 * min(p[across] for p in points) > 0:
+            axes.set_xscale("log")
+        if panel == "spread" and any(point["spread"] for point in points):
+            axes.set_yscale("log")
+        if panel in ("bias", "coverage"):
+            axes.axhline(0 if panel == "bias" else 0.95, color="grey", linewidth=0.8)
+    if len(lines) > 1:
+        legend = figure.legend(loc="outside upper center", ncols=min(3, len(lines)), frameon=False)
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+    return figure
+
+
+def _draw_line(
+    axes: Axes, panel: str, line: list[Row], across: str, numeric: bool, label: str, colour: str
+) -> None:
+    line = sorted(line, key=lambda point: point[across]) if numeric else line
+    x = [point[across] if numeric else str(point[across]).replace("$", r"\$") for point in line]
+
+    def column(name: str) -> np.ndarray:
+        return np.array([point[name] for point in line], float)
+
+    found = np.maximum(column("repeats") - column("no_peak"), 1)
+    error = {
+        "spread": column("spread") / np.sqrt(2 * found),
+        "coverage": np.sqrt(column("coverage") * (1 - column("coverage")) / found),
+    }.get(panel, column("bias_stderr"))
+    axes.errorbar(x, column(panel), error, color=colour, marker="o", markersize=4, label=label)
+    if panel == "spread":
+        axes.plot(x, column("mean_stderr"), "--", color=colour)
