@@ -21,6 +21,7 @@ from eigenshot.errors import BackendError, InputError, TransientError
 class Hardware:
     def __init__(self, name: str) -> None:
         self._name = name
+        self._instance = ""
         self._secrets = set(os.environ.get("QISKIT_IBM_TOKEN", "").split())
 
     def _errors(self, action: str) -> AbstractContextManager[None]:
@@ -40,6 +41,7 @@ class Hardware:
                 backend = self._service.backend(self._name)
             except QiskitBackendNotFoundError:
                 raise self._not_listed() from None
+            self._instance = self._service.active_instance()
             if backend.properties() is None:
                 raise BackendError(f"IBM Quantum has no calibration for {self._name}. Try again later.")
             return backend
@@ -67,8 +69,8 @@ class Hardware:
         if not self.backend.status().operational:
             raise BackendError(f"The IBM device {self._name} is offline. Resume once it is back.")
         # Usage is that of the instance which the SDK last spoke to.
-        if self._service.active_instance() != self.backend._instance:
-            self._service.jobs(limit=1, instance=self.backend._instance)
+        if self._service.active_instance() != self._instance:
+            self._service.jobs(limit=1, instance=self._instance)
         if self._service.usage().get("usage_limit_reached"):
             raise BackendError(
                 "Your IBM instance has spent its quota of QPU time. Resume once it is renewed or raised."

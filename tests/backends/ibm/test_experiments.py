@@ -1,0 +1,22 @@
+import pytest
+
+import eigenshot
+from tests.reference import ISING
+
+
+@pytest.mark.parametrize("mitigation", ["none", "pec"])
+def test_the_ising_chain_on_a_device_model(mitigation):
+    spec = {
+        "hamiltonian": {"terms": ISING},
+        "state": {"bits": "1111", "ry": 0.8},
+        "interval": [-3.14, -1.57],
+        "evolution": {"time": 1.0},
+        "window": {"kind": "gaussian", "qubits": 4},
+        "mitigation": mitigation,
+    }
+    result = eigenshot.run(spec, "ising.db", backend="ibm:fake_marrakesh", shots=4000, seed=1)
+    assert abs(result.energy + 2.46) < 4 * result.stderr < 0.035
+    assert result.energy == pytest.approx(-2.46, abs=0.03)
+    assert (result.shots, result.cost) == (4000, 0)
+    assert (result.overhead > 1) == (mitigation == "pec")
+    assert any("calibration" in warning for warning in result.warnings) == (mitigation == "pec")
