@@ -80,7 +80,7 @@ def _read_file(path: Path, spec: HamiltonianSpec) -> System:
         hamlib.read_hamlib(path, spec.entry, terms)
     elif spec.entry is not None:
         raise InputError(
-            f"hamiltonian.entry: only HDF5 files have entries, and {printable(path.name)} is not one. Remove it."
+            f"hamiltonian.entry: {printable(path.name)} is not an HDF5 file, so it has none. Remove it."
         )
     elif saved.START.match(data := read_bytes(path, field)):
         saved.read_saved(data, terms)

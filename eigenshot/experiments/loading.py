@@ -70,10 +70,10 @@ def load_experiment(source: Source, /, **overrides: Any) -> Experiment:
 
     family, _, target = spec.backend.partition(":")
     if family == "braket" and target.lower().endswith(".json"):
-        path = locate(target, folder if overrides.get("backend") is None else Path()).absolute()
-        digest = hashlib.sha256("".join(read_text(path, "backend").split()).encode()).hexdigest()
+        device = locate(target, folder if overrides.get("backend") is None else Path()).absolute()
+        digest = hashlib.sha256("".join(read_text(device, "backend").split()).encode()).hexdigest()
         contents["backend"] = f"braket:{digest[:16]}.json"
-        spec = spec.model_copy(update={"backend": f"braket:{path}"})
+        spec = spec.model_copy(update={"backend": f"braket:{device}"})
     model = spec.mitigation.model
     pec_model = None if model is None else read_rates(locate(model, folder), "mitigation.model")
     return Experiment(spec, problem, _noise(spec.noise, folder), pec_model, warnings, contents)

@@ -45,8 +45,10 @@ class AutoInterval(Block):
 
     example = "[-3.1, -1.6], {guess: -2.4, gap: 1.4} or auto"
     kind: Annotated[Auto, choice(Auto)] = "auto"
-    min_overlap: Share = Field(0.05, description="The least overlap of a level that must be found.")
-    min_gap: Positive | None = Field(None, description="The least gap to resolve. Default: 10 × precision.")
+    min_overlap: Share = Field(default=0.05, description="The least overlap of a level that must be found.")
+    min_gap: Positive | None = Field(
+        default=None, description="The least gap to resolve. Default: 10 × precision."
+    )
 
     @classmethod
     def advice(cls, key: str) -> str:
@@ -85,13 +87,14 @@ class EvolutionSpec(Block):
 
     example = "{time: 1.0, method: trotter, steps: 4}"
     time: Annotated[float | Auto, real("a time above 0", lambda time: time > 0, auto=True)] = Field(
-        "auto", description="τ, in the inverse of the Hamiltonian's unit."
+        default="auto", description="τ, in the inverse of the Hamiltonian's unit."
     )
     method: Annotated[Method, choice(Method, auto="trotter")] = Field(
-        "trotter", description="Second-order Trotter steps, or exact for a demonstration on a few qubits."
+        default="trotter",
+        description="Second-order Trotter steps, or exact for a demonstration on a few qubits.",
     )
     steps: Annotated[int | Auto, whole(1, 10**6, auto=True)] = Field(
-        "auto", description="Trotter steps in each U."
+        default="auto", description="Trotter steps in each U."
     )
 
     @classmethod
@@ -107,15 +110,19 @@ class WindowSpec(Block):
     """The state of the control register."""
 
     example = "sine or {kind: gaussian, qubits: 6}"
-    kind: Annotated[WindowKind, choice(WindowKind)] = Field("gaussian", description="The window's shape.")
+    kind: Annotated[WindowKind, choice(WindowKind)] = Field(
+        default="gaussian", description="The window's shape."
+    )
     qubits: Annotated[int | Auto, whole(1, MAX_QUBITS, auto=True)] = Field(
-        "auto", description="Control qubits. Each one more doubles the depth."
+        default="auto", description="Control qubits. Each one more doubles the depth."
     )
-    sigma: Positive | None = Field(None, description="The Gaussian kernel's standard deviation, in radians.")
+    sigma: Positive | None = Field(
+        default=None, description="The Gaussian kernel's standard deviation, in radians."
+    )
     bandwidth: Annotated[float, real("a number above 0 and at most 100", lambda x: 0 < x <= 100)] = Field(
-        1.5, description="Half the main lobe of a Kaiser or DPSS window, in bins."
+        default=1.5, description="Half the main lobe of a Kaiser or DPSS window, in bins."
     )
-    tolerance: Share = Field(1e-3, description="The most infidelity in preparing the window.")
+    tolerance: Share = Field(default=1e-3, description="The most infidelity in preparing the window.")
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -141,11 +148,17 @@ class NoiseSpec(Block):
     kind: Annotated[NoiseKind, choice(NoiseKind, **_BRITISH)] = Field(
         description="One of none, local-depolarizing, global-depolarizing, gate and rates."
     )
-    fidelity: Share | None = Field(None, description="The share of shots that depolarising noise spares.")
-    one_qubit: Probability = Field(0.0, description="The chance of a Pauli error after a one-qubit gate.")
-    two_qubit: Probability = Field(0.0, description="The chance of a Pauli error after a two-qubit gate.")
-    readout: Probability = Field(0.0, description="The chance of a flipped readout.")
-    file: Text | None = Field(None, description="A file of Pauli rates for each gate and qubit pair.")
+    fidelity: Share | None = Field(
+        default=None, description="The share of shots that depolarising noise spares."
+    )
+    one_qubit: Probability = Field(
+        default=0.0, description="The chance of a Pauli error after a one-qubit gate."
+    )
+    two_qubit: Probability = Field(
+        default=0.0, description="The chance of a Pauli error after a two-qubit gate."
+    )
+    readout: Probability = Field(default=0.0, description="The chance of a flipped readout.")
+    file: Text | None = Field(default=None, description="A file of Pauli rates for each gate and qubit pair.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -165,9 +178,9 @@ class MitigationSpec(Block):
 
     example = "pec or {kind: pec, model: PATH}"
     kind: Annotated[MitigationKind, choice(MitigationKind)] = Field(
-        "none", description="pec cancels errors; two-term is the paper's idealised decomposition."
+        default="none", description="pec cancels errors; two-term is the paper's idealised decomposition."
     )
-    model: Text | None = Field(None, description="A file of the Pauli rates that PEC is to cancel.")
+    model: Text | None = Field(default=None, description="A file of the Pauli rates that PEC is to cancel.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -180,12 +193,18 @@ class EstimatorSpec(Block):
 
     example = "fmpe or {kind: fmpe, background: 0}"
     kind: Annotated[EstimatorKind, choice(EstimatorKind)] = Field(
-        "auto", description="auto is nu-fmpe under PEC, and otherwise fmpe."
+        default="auto", description="auto is nu-fmpe under PEC, and otherwise fmpe."
     )
-    background: NonNegative | None = Field(None, description="β of fmpe. Default: fitted from the shots.")
-    fidelity: Share | None = Field(None, description="The circuit's fidelity, if it is known.")
-    overlap: Share | None = Field(None, description="The state's overlap with the level, if it is known.")
-    regularization: NonNegative | None = Field(None, description="c of nu-fmpe. Default: from the shots.")
+    background: NonNegative | None = Field(
+        default=None, description="β of fmpe. Default: fitted from the shots."
+    )
+    fidelity: Share | None = Field(default=None, description="The circuit's fidelity, if it is known.")
+    overlap: Share | None = Field(
+        default=None, description="The state's overlap with the level, if it is known."
+    )
+    regularization: NonNegative | None = Field(
+        default=None, description="c of nu-fmpe. Default: from the shots."
+    )
     bootstrap: Annotated[int, whole(0, 10**6)] = Field(
-        0, description="Resamples for a bootstrap error bar; 0 uses the formula."
+        default=0, description="Resamples for a bootstrap error bar; 0 uses the formula."
     )

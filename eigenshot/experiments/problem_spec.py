@@ -126,15 +126,17 @@ class ModelSpec(Block):
     example = "{kind: ising, sites: 4}"
     kind: Annotated[ModelKind, choice(ModelKind)] = Field(description="ising, heisenberg or hubbard.")
     sites: _Sites = Field(description="The length of a chain, or [rows, columns] of a grid.")
-    periodic: Flag = Field(False, description="Whether the lattice wraps round.")
-    coupling: _Coupling = Field((1.0,), description="J of a spin model; for heisenberg also [Jx, Jy, Jz].")
-    field: Real | None = Field(
-        None, description="h: along X for ising (default 1), else along Z (default 0)."
+    periodic: Flag = Field(default=False, description="Whether the lattice wraps round.")
+    coupling: _Coupling = Field(
+        default=(1.0,), description="J of a spin model; for heisenberg also [Jx, Jy, Jz]."
     )
-    longitudinal_field: Real = Field(0.0, description="The field along Z of the Ising model.")
-    hopping: Real = Field(1.0, description="t of the Hubbard model.")
-    interaction: Real = Field(4.0, description="U of the Hubbard model.")
-    chemical_potential: Real = Field(0.0, description="μ of the Hubbard model.")
+    field: Real | None = Field(
+        default=None, description="h: along X for ising (default 1), else along Z (default 0)."
+    )
+    longitudinal_field: Real = Field(default=0.0, description="The field along Z of the Ising model.")
+    hopping: Real = Field(default=1.0, description="t of the Hubbard model.")
+    interaction: Real = Field(default=4.0, description="U of the Hubbard model.")
+    chemical_potential: Real = Field(default=0.0, description="μ of the Hubbard model.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -151,31 +153,37 @@ class HamiltonianSpec(Block):
 
     example = '{terms: {"Z0 Z1": 0.5, "X0": 1}} or {file: h2.fcidump}'
     terms: Annotated[Any, BeforeValidator(_terms), WithJsonSchema(_TERMS)] = Field(
-        None, description='Pauli labels such as "X0 Z2" with their coefficients; "" is the constant.'
+        default=None, description='Pauli labels such as "X0 Z2" with their coefficients; "" is the constant.'
     )
-    file: Text | None = Field(None, description="A FCIDUMP, OpenFermion, HamLib or Pauli-label file.")
-    model: ModelSpec | None = Field(None, description="A built-in lattice model.")
-    operator: _Object = Field(None, description="From Python: a Qiskit, Cirq or OpenFermion operator.")
-    entry: Text | None = Field(None, description="Which Hamiltonian of an HDF5 file.")
+    file: Text | None = Field(default=None, description="A FCIDUMP, OpenFermion, HamLib or Pauli-label file.")
+    model: ModelSpec | None = Field(default=None, description="A built-in lattice model.")
+    operator: _Object = Field(
+        default=None, description="From Python: a Qiskit, Cirq or OpenFermion operator."
+    )
+    entry: Text | None = Field(default=None, description="Which Hamiltonian of an HDF5 file.")
     label_order: Annotated[LabelOrder, choice(LabelOrder, right_to_left="qiskit")] | None = Field(
-        None, description='Where qubit 0 is in labels such as "IIZ": rightmost (qiskit) or leftmost.'
+        default=None, description='Where qubit 0 is in labels such as "IIZ": rightmost (qiskit) or leftmost.'
     )
     qubits: Annotated[int, whole(1, MAX_QUBITS)] | None = Field(
-        None, description="The width, if the last qubits are idle."
+        default=None, description="The width, if the last qubits are idle."
     )
     electrons: Annotated[int, whole(0, MAX_QUBITS)] | None = Field(
-        None, description="All electrons, frozen ones included. Default: the FCIDUMP's, or half filling."
+        default=None,
+        description="All electrons, frozen ones included. Default: the FCIDUMP's, or half filling.",
     )
     spin: Annotated[int, whole(-MAX_QUBITS, MAX_QUBITS)] | None = Field(
-        None, description="Alpha electrons minus beta electrons."
+        default=None, description="Alpha electrons minus beta electrons."
     )
     frozen_core: Annotated[int, whole(0, MAX_QUBITS)] = Field(
-        0, description="How many of a FCIDUMP's first orbitals stay doubly occupied."
+        default=0, description="How many of a FCIDUMP's first orbitals stay doubly occupied."
     )
     active_orbitals: Annotated[Any, BeforeValidator(_orbitals), _one_or_list("integer")] = Field(
-        None, description="How many orbitals follow the frozen core, or a list of them, counting from 1."
+        default=None,
+        description="How many orbitals follow the frozen core, or a list of them, counting from 1.",
     )
-    taper: Flag = Field(False, description="Remove a qubit for each Z2 symmetry of the start state's sector.")
+    taper: Flag = Field(
+        default=False, description="Remove a qubit for each Z2 symmetry of the start state's sector."
+    )
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -211,17 +219,18 @@ class StateSpec(Block):
 
     example = 'hartree-fock, {bits: "1100"}, {amplitudes: {"01": 1, "10": -1}} or {qasm: PATH}'
     kind: Annotated[StateKind, choice(StateKind, hf="hartree-fock")] | None = Field(
-        None, description="hartree-fock fills the first orbitals."
+        default=None, description="hartree-fock fills the first orbitals."
     )
     bits: Annotated[str, BeforeValidator(_bits), WithJsonSchema(_BITS)] | None = Field(
-        None, description="A basis state, with qubit 0 leftmost."
+        default=None, description="A basis state, with qubit 0 leftmost."
     )
     amplitudes: Annotated[Any, BeforeValidator(_amplitudes), WithJsonSchema(_NUMBERS)] = Field(
-        None, description="Basis states, qubit 0 leftmost, with amplitudes. They need not be normalised."
+        default=None,
+        description="Basis states, qubit 0 leftmost, with amplitudes. They need not be normalised.",
     )
-    qasm: Text | None = Field(None, description="An OpenQASM 2 or 3 file that prepares the state.")
-    circuit: _Object = Field(None, description="From Python: a Qiskit or Cirq circuit.")
-    ry: Real = Field(0.0, description="The angle of an RY gate that follows on every qubit.")
+    qasm: Text | None = Field(default=None, description="An OpenQASM 2 or 3 file that prepares the state.")
+    circuit: _Object = Field(default=None, description="From Python: a Qiskit or Cirq circuit.")
+    ry: Real = Field(default=0.0, description="The angle of an RY gate that follows on every qubit.")
 
     @classmethod
     def expand(cls, value: Any) -> Any:

@@ -81,28 +81,39 @@ class Spec(Block):
     """
 
     name: Annotated[Text, BeforeValidator(_name)] = Field(
-        "experiment", description="A title. Default: the spec file's name."
+        default="experiment", description="A title. Default: the spec file's name."
     )
     hamiltonian: HamiltonianSpec = Field(description=f"The Hamiltonian, like {HamiltonianSpec.example}.")
     state: StateSpec = Field(description=f"The start state, like {StateSpec.example}.")
-    overlap: Share | None = Field(None, description="The state's overlap with the level, as a planning hint.")
-    interval: Interval = Field(AutoInterval(), description="Energies that hold the level and no other.")
+    overlap: Share | None = Field(
+        default=None, description="The state's overlap with the level, as a planning hint."
+    )
+    interval: Interval = Field(
+        default=AutoInterval(), description="Energies that hold the level and no other."
+    )
     evolution: EvolutionSpec = EvolutionSpec()
     window: WindowSpec = WindowSpec()
-    circuit: Annotated[Form, choice(Form)] = Field("qft", description="The form of the circuit.")
+    circuit: Annotated[Form, choice(Form)] = Field(default="qft", description="The form of the circuit.")
     backend: Annotated[Text, AfterValidator(_backend)] = Field(
-        "local", description="Where to run: local, spectral, aer, ibm:NAME, braket:ARN, google:PROCESSOR."
+        default="local",
+        description="Where to run: local, spectral, aer, ibm:NAME, braket:ARN, google:PROCESSOR.",
     )
     noise: NoiseSpec = NoiseSpec(kind="none")
     mitigation: MitigationSpec = MitigationSpec()
     estimator: EstimatorSpec = EstimatorSpec()
-    shots: Annotated[int, whole(1, MAX_SHOTS)] | None = Field(None, description="The most shots to take.")
-    shots_per_circuit: Annotated[int | Auto, whole(1, MAX_SHOTS, auto=True)] = Field(
-        "auto", description="Shots that share one offset and variant."
+    shots: Annotated[int, whole(1, MAX_SHOTS)] | None = Field(
+        default=None, description="The most shots to take."
     )
-    precision: Positive | None = Field(None, description="Stop once the standard error is this small.")
-    budget: NonNegative | None = Field(None, description="The most to spend, in the provider's unit.")
-    seed: Annotated[int, whole(0, 2**63 - 1)] | None = Field(None, description="Makes a run repeatable.")
+    shots_per_circuit: Annotated[int | Auto, whole(1, MAX_SHOTS, auto=True)] = Field(
+        default="auto", description="Shots that share one offset and variant."
+    )
+    precision: Positive | None = Field(
+        default=None, description="Stop once the standard error is this small."
+    )
+    budget: NonNegative | None = Field(default=None, description="The most to spend, in the provider's unit.")
+    seed: Annotated[int, whole(0, 2**63 - 1)] | None = Field(
+        default=None, description="Makes a run repeatable."
+    )
 
     def __init__(self, /, **keys: Any) -> None:
         try:

@@ -39,7 +39,7 @@ class State:
             return self.source
         if self.qubits > _MAX_VECTOR_QUBITS:
             raise InputError(
-                f"hamiltonian.taper: the sector of a circuit's state is found only up to {_MAX_VECTOR_QUBITS} "
+                f"hamiltonian.taper: a circuit's sector is found only up to {_MAX_VECTOR_QUBITS} "
                 f"qubits, and this one has {self.qubits}. Give the state as bits or amplitudes."
             )
         return sparse(prepared_state(self.preparation(), self.qubits))

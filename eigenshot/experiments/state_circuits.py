@@ -108,7 +108,7 @@ def _state_of_circuit(circuit: QuantumCircuit, where: str) -> State:
 
 
 class _Walk:
-    """Unrolls a circuit to standard gates. `record` lists them, before any synthesis that Qiskit may change."""
+    """Unrolls a circuit to standard gates. `record` lists them, before a synthesis that may change."""
 
     def __init__(self, qubits: int, where: str) -> None:
         self.prepared, self.gates = Builder(), QuantumCircuit(qubits)

@@ -120,5 +120,6 @@ def lower(p, q):
 
 def fcidump(size, electrons, seed=1, keep=eightfold, header="", **kinds):
     h, g = random_integrals(size, seed, **kinds)
-    head = f" &FCI NORB={size},NELEC={electrons},MS2={electrons % 2},\n  ORBSYM={'1,' * size}\n  {header}\n &END\n"
+    head = f" &FCI NORB={size},NELEC={electrons},MS2={electrons % 2},\n"
+    head += f"  ORBSYM={'1,' * size}\n  {header}\n &END\n"
     return head + integral_lines(g[0, 0], keep) + integral_lines(h[0], lower) + " 0.75 0 0 0 0\n"

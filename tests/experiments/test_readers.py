@@ -191,15 +191,18 @@ FIELDS = {
     "terms": FILES,
     "fcidump": [fcidump(2, 2), fcidump(2, 2, header="UHF=.TRUE."), fcidump(2, 2, header="IUHF=1")],
     "qasm": [
-        'OPENQASM 2.0;\ninclude "qelib1.inc";\ngate g(t) a { ry(t/2) a; }\nqreg q[2];\ng(pi) q[0];\ncx q[0],q[1];',
+        'OPENQASM 2.0;\ninclude "qelib1.inc";\ngate g(t) a { ry(t/2) a; }\n'
+        "qreg q[2];\ng(pi) q[0];\ncx q[0],q[1];",
         'OPENQASM 3.0;\ninclude "stdgates.inc";\nqubit[2] q;\nry(pi/3) q[0];\nctrl @ x q[0], q[1];',
     ],
     "rates": ["one_qubit: {default: 0.01, 2: {X: 0.1}}\ntwo_qubit:\n  0-1: {ZZ: 0.1}\nreadout: 0.1\n"],
     "spec": [
         'hamiltonian: &h\n  terms: {Z0: 1, "X0 X1": .5}\nstate: {amplitudes: {01: 1, 10: -1}}\nshots: 10\n'
         "interval: [-1, 1]\nwindow: {kind: sine, qubits: 3}\n",
-        '{"hamiltonian": {"model": {"kind": "hubbard", "sites": [1, 2]}, "taper": true}, "state": "hf", "shots": 1}',
-        'precision = 1e-3\n[hamiltonian.terms]\nZ0 = 1\n[state]\nbits = "1"\n[interval]\nguess = 1\ngap = 2\n',
+        '{"hamiltonian": {"model": {"kind": "hubbard", "sites": [1, 2]}, "taper": true}, '
+        '"state": "hf", "shots": 1}',
+        'precision = 1e-3\n[hamiltonian.terms]\nZ0 = 1\n[state]\nbits = "1"\n'
+        "[interval]\nguess = 1\ngap = 2\n",
     ],
 }
 

@@ -117,7 +117,7 @@ def _by_spin(one_body: Rows, two_body: Rows, spin_orbitals: int) -> list[Rows]:
 
 
 def _active_space(spec: HamiltonianSpec, orbitals: int, alpha: int, beta: int) -> tuple[list[int], list[int]]:
-    """The frozen and the active orbitals, counting from 1. Occupied ones that a list leaves out are frozen."""
+    """The frozen and the active orbitals, from 1. Occupied ones that a list leaves out are frozen."""
     chosen, frozen, paired = spec.active_orbitals, spec.frozen_core, min(alpha, beta)
     if frozen > min(paired, orbitals - 1):
         raise InputError(

@@ -46,7 +46,7 @@ class Rows:
 
     @property
     def ranks(self) -> np.ndarray:
-        """4 for a two-electron integral, 2 for a one-electron one, 1 for an orbital energy, 0 for the core."""
+        """Indices in use: 4 or 2 for an integral, 1 for an orbital energy, 0 for the core energy."""
         return np.count_nonzero(self.indices, axis=1)
 
 

@@ -18,7 +18,7 @@ def read_hamlib(path: Path, entry: str | None, terms: PauliSum) -> None:
         import h5py
     except ModuleNotFoundError:
         raise InputError(
-            f"{terms.where} is an HDF5 file, which needs the package h5py. Install the extra eigenshot[hdf5]: "
+            f"{terms.where} is an HDF5 file, which needs h5py. Install the extra eigenshot[hdf5]: "
             'in eigenshot\'s folder, run pip install ".[hdf5]"'
         ) from None
     names: list[str] = []
@@ -56,6 +56,5 @@ def _chosen(entry: str | None, names: list[str], where: str) -> str:
     found = "several entries" if entry is None else f"no entry {shown(entry)}"
     listed = ", ".join(printable(other, 100) for other in names[:12])
     more = f" and {len(names) - 12} more" if len(names) > 12 else ""
-    raise InputError(
-        f"{where} has {found}. {suggestion(name, names[:5000])}Set hamiltonian.entry to one of {listed}{more}."
-    )
+    hint = suggestion(name, names[:5000])
+    raise InputError(f"{where} has {found}. {hint}Set hamiltonian.entry to one of {listed}{more}.")

@@ -36,7 +36,7 @@ def read_operator(operator: Any, terms: PauliSum) -> tuple[Any, ...]:
             _add_tensors(operator, terms)
         else:
             raise InputError(
-                f"{terms.where}: {shown(operator)} is not an operator that can be read. Give a SparsePauliOp, "
+                f"{terms.where}: {shown(operator)} is not an operator that we read. Give a SparsePauliOp, "
                 "a Cirq PauliSum, or OpenFermion's QubitOperator, FermionOperator or InteractionOperator."
             )
     except InputError:

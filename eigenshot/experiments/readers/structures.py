@@ -80,8 +80,8 @@ def _parse(text: str) -> Any:
         return json.loads(_PYTHON.sub(as_json, text), object_pairs_hook=_Pairs)
     except json.JSONDecodeError as error:
         raise ValueError(
-            f"line {error.lineno}: not valid JSON ({error.msg.removesuffix(' at')}), so the file is damaged or "
-            "cut short. Correct it, or copy it again."
+            f"line {error.lineno}: not valid JSON ({error.msg.removesuffix(' at')}), so the file is "
+            "damaged or cut short. Correct it, or copy it again."
         ) from None
 
 

@@ -112,8 +112,8 @@ def _read_terms(text: str, terms: PauliSum, from_file: bool) -> None:
         cut = from_file and not text[term.end() :].strip(" \t,;") and text.strip() != term[0]
         if bracketed or count or cut or term is not bare[0]:
             raise InputError(
-                f"{terms.where}: {_line(text, term.end())}{shown(term[0].split()[-1])} has no Pauli label, so "
-                "a term may be cut short. If it is the constant, write the identity's label after it."
+                f"{terms.where}: {_line(text, term.end())}{shown(term[0].split()[-1])} has no Pauli label, "
+                "so a term may be cut short. If it is the constant, write the identity's label after it."
             )
 
 
