@@ -138,6 +138,9 @@ class Ledger:
             job.cost = report.cost
         elif report.state == "cancelled" and not any(map(len, report.outcomes)):
             job.cost = min(job.cost, self._price.per_job)
+        else:
+            # With no bill yet, count the most that it can be, so that a budget is never passed.
+            job.cost *= self._price.margin
 
     def _end_duplicate(self, job: JobRecord, report: Job) -> None:
         self._charge(job, report)

@@ -71,7 +71,7 @@ class Purse:
         self._observer.say(f"{text}.")
         if consent:
             return
-        allowance = max(cost, quote.cost * (self.price.margin if quote.certain else _HEADROOM))
+        allowance = max(cost, quote.cost * self.price.margin * (1 if quote.certain else _HEADROOM))
         answer = self._yes or self._observer.confirm(f"Spend up to {allowance:,.2f} {unit}?")
         if not answer:
             reason = "it was not confirmed" if answer is False else "there is no terminal to confirm it on"

@@ -173,7 +173,8 @@ def _go(store: Store, experiment: Experiment, options: Options, progress: bool |
         if stage is not None:
             Goal.from_json(amounts["goal"]).method.estimator(stage.sampling)
         taken = sum(store.batch_shots(stage.number).values()) if stage else 0
-        store.set_facts(**amounts, goal_since=taken, finished=False)
+        # Consent was for the old goal, so it lapses with it.
+        store.set_facts(**amounts, goal_since=taken, finished=False, approved=0.0)
     elif amounts["name"] != store.fact("name"):
         store.set_facts(**amounts)
     try:
