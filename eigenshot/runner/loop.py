@@ -44,7 +44,10 @@ class Options:
 
 
 class Run:
-    """A run `like` an earlier one, of the same spec but for its seed, reuses its backend and first stage."""
+    """A run `like` an earlier one, of the same spec but for its seed, reuses its backend and its circuit.
+
+    It does not store the template again, so it is for stores that will not be resumed.
+    """
 
     def __init__(
         self,
@@ -92,7 +95,7 @@ class Run:
         self._observer.stage("planning")
         experiment, store = self._experiment, self._store
         if self._only_stage is not None:
-            save_work(store, self._only_stage)
+            store.add_stage(self._only_stage.record)
             return replace(self._only_stage, seed=store.fact("seed"))
         check_form(experiment.spec.circuit, self._device)
         try:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -69,7 +69,7 @@ class Sampling:
 
     @cached_property
     def kernel(self) -> Kernel:
-        return Kernel.from_window(self.window)
+        return _kernel(self.window.astype(complex).tobytes())
 
     def phase_interval(self, interval: tuple[float, float] | None = None) -> tuple[float, float]:
         low, high = interval or self.interval
@@ -137,6 +137,13 @@ class JobRecord:
     @property
     def is_open(self) -> bool:
         return self.state in ("intent", "queued", "running", "surplus")
+
+
+@lru_cache(maxsize=2)
+def _kernel(amplitudes: bytes) -> Kernel:
+    """Its tables take a while to build, and a run reads the same window from the store several times."""
+    window = np.frombuffer(amplitudes, complex)
+    return Kernel.from_window(window if window.imag.any() else window.real)
 
 
 def fingerprint(batch: StoredBatch) -> bytes:
