@@ -83,6 +83,8 @@ def _syntax(form: str, place: str, cause: str, text: str) -> _Refused:
     fix = "Correct it there."
     if form != "YAML" and re.search(r"""bits"? *[=:] *0\d""", text):
         fix = 'Put bits in quotes, as in "0011".'
+    elif form == "YAML" and "mapping values" in cause:
+        fix = "Check the indentation, and put text that holds ': ' in quotes."
     elif "escape" in cause.lower():
         fix = "Write paths with / in place of \\."
     return _Refused(f"{place}not valid {form}: {printable(cause, 120)}. {fix}")

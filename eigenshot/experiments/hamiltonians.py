@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from eigenshot.errors import InputError
+from eigenshot.experiments.fields import LARGEST
 from eigenshot.experiments.models import model_system
 from eigenshot.experiments.problem_spec import HamiltonianSpec
 from eigenshot.experiments.readers import fcidump_text, hamlib, saved, structures
@@ -38,6 +39,8 @@ def load_system(spec: HamiltonianSpec, folder: Path) -> System:
         system = _read_inline(spec)
 
     hamiltonian = system.hamiltonian
+    if 0 < hamiltonian.one_norm < 1 / LARGEST:
+        raise InputError("hamiltonian: its coefficients are too small to compute with. Choose smaller units.")
     if not hamiltonian.terms:
         found = f"only the constant {hamiltonian.constant:g}" if hamiltonian.constant else "no terms"
         raise InputError(

@@ -175,7 +175,7 @@ class HamiltonianSpec(Block):
         default=None, description="Alpha electrons minus beta electrons."
     )
     frozen_core: Annotated[int, whole(0, MAX_QUBITS)] = Field(
-        default=0, description="How many of a FCIDUMP's first orbitals stay doubly occupied."
+        default=0, description="How many of a FCIDUMP's lowest orbitals stay doubly occupied."
     )
     active_orbitals: Annotated[Any, BeforeValidator(_orbitals), _one_or_list("integer")] = Field(
         default=None,
@@ -219,7 +219,7 @@ class StateSpec(Block):
 
     example = 'hartree-fock, {bits: "1100"}, {amplitudes: {"01": 1, "10": -1}} or {qasm: PATH}'
     kind: Annotated[StateKind, choice(StateKind, hf="hartree-fock")] | None = Field(
-        default=None, description="hartree-fock fills the first orbitals."
+        default=None, description="hartree-fock fills the lowest orbitals."
     )
     bits: Annotated[str, BeforeValidator(_bits), WithJsonSchema(_BITS)] | None = Field(
         default=None, description="A basis state, with qubit 0 leftmost."

@@ -125,6 +125,8 @@ class Spec(Block):
     def expand(cls, value: Any) -> Any:
         keys = tidy_keys(value)
         keys.pop("$schema", None)
+        if keys.get("name") == "":
+            del keys["name"]
         for key in PILOT_KEYS:
             if (setting := keys.pop(key, None)) is None:
                 continue

@@ -50,7 +50,9 @@ def _hartree_fock(system: System) -> str:
             "Jordan-Wigner Hamiltonian with spins interleaved, set hamiltonian.electrons; otherwise give the "
             'state as {bits: "..."}.'
         )
-    return "".join("01"[q // 2 < system.electrons[q % 2]] for q in range(system.hamiltonian.qubits))
+    qubits = range(system.hamiltonian.qubits)
+    filled = [(system.filling or qubits)[:count] for count in system.electrons]
+    return "".join("01"[qubit // 2 in filled[qubit % 2]] for qubit in qubits)
 
 
 def _check_width(field: str, subject: str, width: int, qubits: int) -> None:

@@ -18,13 +18,15 @@ DUST = 1e-10
 class System:
     """`electrons` counts (alpha, beta). Qubit 2p is orbital p with spin alpha, and 2p + 1 with beta.
 
-    `orbitals` holds the mean-field orbitals as rows, where they are not the basis itself. `qubit_names` are
-    the Cirq qubits of an operator, in our order.
+    `filling` is the order in which electrons fill the orbitals, if it is known. `orbitals` holds the
+    mean-field orbitals as rows, where they are not the basis itself. `qubit_names` are the Cirq qubits of an
+    operator, in our order.
     """
 
     hamiltonian: Hamiltonian
     electrons: tuple[int, int] | None = None
     warnings: tuple[str, ...] = ()
+    filling: tuple[int, ...] = ()
     orbitals: np.ndarray | None = None
     qubit_names: tuple[Any, ...] = ()
 
@@ -41,7 +43,7 @@ def split_electrons(total: int, spin: int | None, orbitals: int) -> tuple[int, i
     return alpha, beta
 
 
-def without_dust(hamiltonian: Hamiltonian) -> Hamiltonian:
-    least = DUST * max((abs(c) for _, c in hamiltonian.terms), default=0.0)
+def without_dust(hamiltonian: Hamiltonian, share: float = DUST) -> Hamiltonian:
+    least = share * max((abs(c) for _, c in hamiltonian.terms), default=0.0)
     terms = tuple(term for term in hamiltonian.terms if abs(term[1]) > least)
     return Hamiltonian(hamiltonian.qubits, hamiltonian.constant, terms)

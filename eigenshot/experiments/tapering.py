@@ -13,21 +13,25 @@ from eigenshot.experiments.amplitudes import echelon_basis, gather
 from eigenshot.experiments.state import State
 from eigenshot.experiments.system import without_dust
 
+# Orbitals that are converged only so far break a symmetry by terms this much smaller than the largest.
+_BROKEN_BY_ROUNDING = 1e-7
+
 
 def taper(hamiltonian: Hamiltonian, state: State) -> tuple[Hamiltonian, State]:
     """The levels that the state touches, and its overlaps with them, stay as they were."""
-    hamiltonian = without_dust(hamiltonian)
+    large = without_dust(hamiltonian, _BROKEN_BY_ROUNDING).terms
     amplitudes = state.amplitudes()
     origin = min(amplitudes)
-    basis = echelon_basis({pauli.x for pauli, _ in hamiltonian.terms} | {b ^ origin for b in amplitudes})
+    basis = echelon_basis({pauli.x for pauli, _ in large} | {b ^ origin for b in amplitudes})
     if len(basis) == hamiltonian.qubits:
         return hamiltonian, state
     kept = sorted(basis)
-    for qubit in kept:
-        origin ^= basis[qubit] * (origin >> qubit & 1)
+    origin = _remainder(origin, basis)
 
     terms = [(Pauli(0, 0), hamiltonian.constant)]
     for pauli, coefficient in hamiltonian.terms:
+        if _remainder(pauli.x, basis):
+            continue
         z = sum((pauli.z & basis[qubit]).bit_count() % 2 << place for place, qubit in enumerate(kept))
         image = Pauli(gather(pauli.x, kept), z)
         # Each Y carries a factor i, and the two strings' counts of Ys differ by an even number.
@@ -42,3 +46,9 @@ def taper(hamiltonian: Hamiltonian, state: State) -> tuple[Hamiltonian, State]:
             "to measure. Remove taper."
         )
     return tapered, State(len(kept), state.definition, {gather(b, kept): a for b, a in amplitudes.items()})
+
+
+def _remainder(bits: int, basis: dict[int, int]) -> int:
+    for pivot, row in basis.items():
+        bits ^= row * (bits >> pivot & 1)
+    return bits

@@ -111,6 +111,9 @@ def decode(data: bytes, where: str) -> str:
     if "\0" in text:
         raise InputError(f"{where} is not a text file, or is damaged. Save it again as UTF-8 text.")
     text = text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+    if text.startswith("```") and text.rstrip().endswith("\n```"):
+        # Copied from Markdown with its fence.
+        text = text[text.index("\n") :].rstrip().removesuffix("```")
     return text if text.isascii() else text.translate(_SPACES)
 
 

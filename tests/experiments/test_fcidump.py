@@ -131,6 +131,26 @@ def test_hartree_fock_fills_each_spin(options, bits):
     assert experiment.warnings == ()
 
 
+@pytest.mark.parametrize(
+    ("symmetries", "options", "bits"),
+    [
+        ("1,1,2,2", {}, "11001100"),
+        ("1,1,2,2", {"electrons": 5}, "11001110"),
+        ("1,1,2,2", {"frozen_core": 1}, "110000"),
+        ("1,1,2,2", {"frozen_core": 1, "active_orbitals": 2}, "1100"),
+        ("1,1,2,2", {"active_orbitals": [2, 3]}, "0011"),
+        ("1,2,2,1", {}, "11110000"),
+    ],
+)
+def test_orbitals_listed_by_symmetry_are_filled_by_energy(symmetries, options, bits):
+    rows = "".join(f"0.3 {p} {p} {p} {p}\n{h} {p} {p} 0 0\n" for p, h in enumerate((-2, 1, -3, 0), 1))
+    path = write("f", f"&FCI NORB=4,NELEC=4,MS2=0,ORBSYM={symmetries} /\n{rows}{ZEROS}")
+    experiment = load(hamiltonian={"file": path, **options}, state="hartree-fock")
+    assert experiment.identity()["state"] == {"bits": bits}
+    if symmetries == "1,1,2,2":
+        assert start_energy(experiment) == pytest.approx(-9.4)
+
+
 def test_a_state_in_another_spin_order_gets_a_warning():
     experiment = load(hamiltonian=write("f", fcidump(2, 2)), state="1010")
     assert "2 alpha and 0 beta" in experiment.warnings[0]

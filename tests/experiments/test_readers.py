@@ -30,6 +30,8 @@ FILES = [
     "-1.25 I\n0.5 Z 0\n-0.001 X 0 Y 2\n",
     "0.5 Z_0 - 0.001 X_0 Y_2 - 1.25\n",
     TABLE,
+    f"```text\n{TABLE}```\n",
+    "(\n    -1.25 * I(0)\n  + 0.5 * Z(0)\n  + -0.001 * (X(0) @ Y(2))\n)",
     "# LiH, 3 qubits\n-1.25 III  # constant\n\n0.5\tiiz\n-0.001 Y I X",
     "coefficient,pauli\n-1.25,III\n0.5,IIZ\n-0.001,YIX\n",
     "III -1.25\nIIZ 0.5\nYIX -0.001\n",
@@ -115,6 +117,8 @@ def test_fermion_operators_follow_jordan_wigner(binary):
         ("0.5,0.0,ZZ\n", "line 1"),
         ("0 ZZ -0.5\n1 XX -0.5\n", "no Pauli label"),
         ("2\n0.5 ZZ\n0.5 XX\n", "no Pauli label"),
+        ("ZZ,(0.5)\nXX,1\n", "two ways"),
+        ("Z0 -0.5", "two ways"),
         ("ZZ\nXX\n", "line 2"),
         ("ZZ 0.5\nXXX 0.5\n", "length"),
         ("ZQ 0.5\nXX 0.5\n", "line 1"),
@@ -125,7 +129,7 @@ def test_fermion_operators_follow_jordan_wigner(binary):
         (b"\x80\x04\x95cos\nsystem\n", "pickle"),
         (bytes(range(256)), "not a text file"),
     ],
-    ids=range(24),
+    ids=range(26),
 )
 def test_faults_are_named(content, words):
     assert words in refusal(read, content, label_order="qiskit")

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from eigenshot.errors import InputError
-from eigenshot.experiments.molecules import MAX_ACTIVE_ORBITALS, Integrals
+from eigenshot.experiments.molecules import Integrals
 from eigenshot.experiments.problem_spec import HamiltonianSpec
 from eigenshot.experiments.readers.fcidump_text import Fault, Header, Rows, parse
+from eigenshot.experiments.readers.orbitals import active_space, filling_order
 from eigenshot.experiments.system import System, split_electrons
 
-_MAX_ORBITALS = 64
 # Two listings of one integral may differ by this much, from rounding.
 _AGREEMENT = 1e-6
 _BLOCK_ENDS = 6
@@ -26,7 +26,8 @@ def read_fcidump(text: str, spec: HamiltonianSpec, where: str) -> System:
             # Some programs write MS2=0 whatever the count.
             spin = header.integer("MS2") or None
         alpha, beta = split_electrons(total, spin, orbitals)
-        core, active = _active_space(spec, orbitals, alpha, beta)
+        order = filling_order(header, blocks[0], blocks[1], orbitals, (alpha, beta))
+        core, active = active_space(spec, order, (alpha, beta))
         # Complex orbitals can have real integrals, with four-fold symmetry only.
         real = not any(map(header.is_set, ("IGENERAL", "SYMLZ", "NPROP", "KSYM")))
         arrays = [_array(block, core + active, orbitals, place, real) for place, block in enumerate(blocks)]
@@ -38,7 +39,9 @@ def read_fcidump(text: str, spec: HamiltonianSpec, where: str) -> System:
     else:
         integrals = Integrals(constant, (arrays[0], arrays[2]), (arrays[1], arrays[3]), arrays[4])
     electrons = (alpha - len(core), beta - len(core))
-    return System(integrals.frozen(len(core)).hamiltonian(), electrons, _warnings(rows, header, where))
+    filling = tuple(active.index(orbital) for orbital in order if orbital in active)
+    hamiltonian = integrals.frozen(len(core)).hamiltonian()
+    return System(hamiltonian, electrons, _warnings(rows, header, where), filling=filling)
 
 
 def _blocks(header: Header, rows: Rows) -> tuple[int, float, list[Rows]]:
@@ -114,39 +117,6 @@ def _by_spin(one_body: Rows, two_body: Rows, spin_orbitals: int) -> list[Rows]:
         np.append(mixed.values, turned.values), np.vstack([mixed.indices, np.roll(turned.indices, 2, 1)])
     )
     return [part(one_body, 0), part(two_body, 0, 0), part(one_body, 1), part(two_body, 1, 1), both]
-
-
-def _active_space(spec: HamiltonianSpec, orbitals: int, alpha: int, beta: int) -> tuple[list[int], list[int]]:
-    """The frozen and the active orbitals, from 1. Occupied ones that a list leaves out are frozen."""
-    chosen, frozen, paired = spec.active_orbitals, spec.frozen_core, min(alpha, beta)
-    if frozen > min(paired, orbitals - 1):
-        raise InputError(
-            f"hamiltonian.frozen_core: {frozen} is too many, with {paired} doubly occupied orbitals out of "
-            f"{orbitals}. Freeze at most {min(paired, orbitals - 1)}."
-        )
-    if isinstance(chosen, tuple):
-        active = sorted(chosen)
-        core = sorted(set(range(1, paired + 1)) - set(active))
-    else:
-        active = list(range(frozen + 1, frozen + chosen + 1 if chosen else orbitals + 1))
-        core = list(range(1, frozen + 1))
-    if not active or active[0] <= frozen or active[-1] > orbitals:
-        raise InputError(
-            f"hamiltonian.active_orbitals: only orbitals {frozen + 1} to {orbitals} are there to be active. "
-            f"Give a count of at most {orbitals - frozen}, or a list of these."
-        )
-    if missing := set(range(1, max(alpha, beta) + 1)) - {*core, *active}:
-        raise InputError(
-            f"hamiltonian.active_orbitals: orbital {max(missing)} holds electrons, but is neither active nor "
-            "frozen. Make the active space larger, or raise hamiltonian.frozen_core."
-        )
-    if len(active) > MAX_ACTIVE_ORBITALS or len(core + active) > _MAX_ORBITALS:
-        raise Fault(
-            f"{len(active)} active and {len(core)} frozen orbitals are beyond the limits of "
-            f"{MAX_ACTIVE_ORBITALS} active and {_MAX_ORBITALS} in all. Choose fewer with "
-            "hamiltonian.frozen_core and hamiltonian.active_orbitals."
-        )
-    return core, active
 
 
 def _array(rows: Rows, wanted: list[int], orbitals: int, place: int, real: bool) -> np.ndarray:

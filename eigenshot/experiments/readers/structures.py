@@ -12,7 +12,7 @@ from eigenshot.errors import InputError
 from eigenshot.experiments.readers.labels import PauliSum
 from eigenshot.experiments.text import UNSIGNED, plain_signs, shown, straight_quotes, to_complex, to_real
 
-START = re.compile(r"""(?:\s|#[^\n]*\n)*+(?:\w+ *= *)?(?=\{|\[\s*[\[({"']|SparsePauliOp\()""")
+START = re.compile(r"""(?:\s|(?:#|//)[^\n]*\n)*+(?:\w+ *= *)?(?=\{|\[\s*[\[({"']|SparsePauliOp\()""")
 
 _HOLDERS = ("terms", "paulis", "pauli_terms", "hamiltonian", "qubit_hamiltonian")
 _LABELS = ("label", "pauli", "pauli_string", "paulis", "string", "term", "operator", "op")
@@ -53,7 +53,11 @@ def read_structure(text: str, terms: PauliSum) -> tuple[str, ...]:
         for label, value in _terms(_parse(text), terms, warnings):
             if not isinstance(label, str):
                 raise ValueError(f'{shown(label)} is not a Pauli label. Write terms like {{"XIZ": 0.5}}.')
-            terms.add_label(label, _number(value))
+            try:
+                coefficient = _number(value)
+            except ValueError as error:
+                raise ValueError(f"the term {shown(label)}: {error}") from None
+            terms.add_label(label, coefficient)
     except InputError:
         raise
     except RecursionError:

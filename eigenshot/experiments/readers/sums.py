@@ -28,7 +28,8 @@ _TERM = re.compile(
 )
 _ROW = re.compile(
     rf"(?P<label>{_QUOTED}|{_WORDS}|{_sparse('')}|{_DENSE}|(?=[,;\t]))"
-    rf"""(?:{_GAP}[*,;:|=]\s*+|\s*+(?![-+] ))(?P<quote>"?)(?P<number>[-+]? *+(?:{_NUMBER}))(?P=quote)"""
+    rf"""(?:{_GAP}[*,;:|=]\s*+|\s*+(?<![0-9])(?![-+] ))"""
+    rf"""(?P<quote>"?)(?P<number>[-+]? *+(?:{_NUMBER}))(?P=quote)"""
     rf"(?:(?:{_GAP}[,;|]|[ \t]){_GAP}(?P<imaginary>[-+]?{UNSIGNED}))?(?=[ \t,;|]*+(?:\n|$))",
     re.I,
 )
@@ -50,6 +51,8 @@ def read_sum(text: str, terms: PauliSum, from_file: bool = True) -> None:
 def _tidied(text: str) -> str:
     text = re.sub(r"(?:#|//|(?<![^\n])[%!])[^\n]*", "", straight_quotes(plain_signs(text)))
     text = re.sub(r"np\.(?:float|complex)[0-9]+|\A\s*H *=", "", text)
+    if text.startswith("(\n") and text.rstrip().endswith("\n)"):
+        text = text.rstrip()[1:-1]
     if ";" in text:
         # A spreadsheet that parts cells by semicolons writes decimal commas.
         text = re.sub(
@@ -82,6 +85,13 @@ def _read_rows(text: str, position: int, terms: PauliSum) -> None:
         row = _ROW.match(text, position)
         if not row:
             raise _unreadable(text, position, terms)
+        # Is it a column of a table or part of a sum? Are these Python's brackets or an accountant's minus?
+        lone = row[0] == text.strip() and re.fullmatch(r"[^:,;|=*]*[^:,;|=* \t]\s*[-+]\S+", row[0])
+        if lone or re.fullmatch(r"\([0-9. ]+\)", row["number"]):
+            raise InputError(
+                f"{terms.where}: {_line(text, position)}{shown(row[0])} can be read in two ways. Write the "
+                "coefficient first, with its sign, as in '-0.5 Z0'."
+            )
         _add(terms, text, position, row["label"], row["number"], imaginary=row["imaginary"] or "0")
         position = _skip(_BLANK, text, row.end())
     if text[position:].strip():
