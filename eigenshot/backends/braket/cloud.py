@@ -20,8 +20,7 @@ from eigenshot.backends.braket.service import Shots, Task
 from eigenshot.errors import BackendError, InputError
 
 TAG = "eigenshot-key"
-# A replayed client token is not documented to be safe for long, so the runner searches before any repeat.
-_CONFIG = Config(retries={"total_max_attempts": 1}, connect_timeout=20, read_timeout=120)
+_NO_RETRIES = Config(retries={"total_max_attempts": 1}, read_timeout=120)
 _CLOCK_SKEW = 900.0
 # For this many seconds, a new task that Braket does not know yet counts as queued.
 _SETTLING = 60.0
@@ -51,7 +50,12 @@ class CloudService:
                 f"{self._name} names no region, and none is set. Use the device's ARN with its region in it, "
                 "or set AWS_REGION."
             )
-        return AwsSession(boto_session=session, config=_CONFIG)
+        return AwsSession(boto_session=session)
+
+    @cached_property
+    def _paying_session(self) -> AwsSession:
+        """Braket does not say how long it honours a token, so only the runner repeats, after a search."""
+        return AwsSession(boto_session=self._session.boto_session, config=_NO_RETRIES)
 
     @cached_property
     def _destination(self) -> tuple[str, str]:
@@ -83,7 +87,7 @@ class CloudService:
         with explained(self._name):
             bucket, prefix = self._destination
             # `AwsDevice.run` would ignore the token and send a random one.
-            arn: str = self._session.create_quantum_task(
+            arn: str = self._paying_session.create_quantum_task(
                 clientToken=key,
                 tags={TAG: key},
                 deviceArn=self._arn,

@@ -13,6 +13,7 @@ from braket.circuits.measure import Measure
 from braket.default_simulator import noise_operations
 from braket.default_simulator.gate_operations import BRAKET_GATES
 from braket.emulation.local_emulator import LocalEmulator
+from braket.emulation.pass_manager import EmulatorValidationError
 
 from eigenshot.backends.braket.engine import NoisyCircuit, Step, Varying
 from eigenshot.backends.braket.service import Shots, Task
@@ -29,7 +30,11 @@ class Emulation:
     def prepare(self, source: str) -> tuple[NoisyCircuit, list[int]]:
         """The noisy circuit, and the qubits that it measures."""
         if source not in self._prepared:
-            self._prepared[source] = _translated(self._emulator.transform(Circuit.from_ir(source)))
+            circuit = Circuit.from_ir(source)
+            # The checks look at each gate's kind and qubits alone, and take milliseconds a gate.
+            distinct = {(item.operator.name, *item.target): item for item in circuit.instructions}
+            self._emulator.validate(Circuit(distinct.values()))
+            self._prepared[source] = _translated(self._emulator.noise_model.apply(circuit))
         return self._prepared[source]
 
     def run(self, action: str, shots: int, seed: int) -> list[Shots]:
@@ -77,7 +82,7 @@ class EmulatedService:
         emulation = self._emulation
         try:
             emulation.prepare(_unpacked(action)[0])
-        except ValueError as error:
+        except EmulatorValidationError as error:
             raise BackendError(f"Braket's emulator of {self._path} refused the circuit: {error}") from None
         if key not in self._ids:
             self._ids[key] = f"emulated-{uuid4()}"

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from braket.circuits import Circuit
 from braket.emulation.local_emulator import LocalEmulator
+from braket.emulation.pass_manager import EmulatorValidationError
 
 from eigenshot.backends.braket.emulator import Emulation
 from eigenshot.backends.registry import open_backend
@@ -47,6 +48,13 @@ def test_samples_match_those_of_the_emulators_own_run(tmp_path, monkeypatch):
     theirs = LocalEmulator.from_json(capabilities).run(circuit, shots=20_000).result()
     assert theirs.measured_qubits == ours.qubits
     assert_follows(theirs.measurements @ [1, 2], np.bincount(ours.bits @ [1, 2]) / 1_000_000)
+
+
+@pytest.mark.parametrize(("line", "words"), [("cz $1, $3;", "connected"), ("h $1;", "not a native gate")])
+def test_the_emulators_checks_apply(line, words):
+    source = f"OPENQASM 3.0;\n#pragma braket verbatim\nbox{{\ncz $1, $2;\n{line}\ncz $1, $2;\n}}"
+    with pytest.raises(EmulatorValidationError, match=words):
+        Emulation(json.dumps(description())).prepare(source)
 
 
 def test_tasks_live_in_memory(tmp_path):
