@@ -159,6 +159,8 @@ def hamlib():
         file["ham_JW-4"] = OPENFERMION
         file["ham_JW-4"].attrs["nqubits"] = 4
         file["chains/ham_BK-2"] = "1.0 [Z0 Z1]"
+        file["wide"] = "1.0 [Z0]"
+        file["wide"].attrs["nqubits"] = 2**31
         file["edges"] = np.arange(4)
     return Path("library").read_bytes()
 
@@ -167,7 +169,8 @@ def test_hamlib_entries(hamlib):
     found = read(hamlib, entry="./ham_JW-4").hamiltonian
     assert (found.to_labels(), found.qubits) == (TERMS, 4)
     assert read(hamlib, entry="/chains/ham_BK-2").hamiltonian.qubits == 2
-    assert "chains/ham_BK-2, ham_JW-4." in refusal(read, hamlib)
+    assert "chains/ham_BK-2, ham_JW-4, wide." in refusal(read, hamlib)
+    assert "damaged" in refusal(read, hamlib, entry="wide")
     assert "Did you mean ham_JW-4?" in refusal(read, hamlib, entry="ham_JW4")
     for length in range(8, len(hamlib), 499):
         assert "cut short" in refusal(read, hamlib[:length], entry="ham_JW-4")

@@ -223,7 +223,7 @@ def test_hubbard_and_its_mean_field_state(lattice, bonds, electrons):
         ({"file": "molecule"}, {"amplitudes": {"110000": 1, "001100": "0.3j", "101000": -0.2}}, 5),
         ({"model": {"kind": "hubbard", "sites": 3}}, "hartree-fock", 4),
         ({"terms": "0.3 X0 Y1 Z2 + 0.2 Y0 Y1 + 0.7 Z0 Z3 - 0.4 Y1 X2 Z3 + 0.1 Z1 + Y0 Z1 Y2"}, "1011", 2),
-        ({"terms": "X0 X1 + 0.5 Z0 + 1e-8 X1 - 3"}, "01", 1),
+        ({"terms": "X0 X1 + 0.5 Z0 + 0.2 Z1 + 1e-8 X1 - 3"}, "01", 1),
         ({"terms": "X0 + Z0 Z1"}, {"ry": 0.4}, 2),
     ],
 )

@@ -35,7 +35,7 @@ def read_hamlib(path: Path, entry: str | None, terms: PauliSum) -> None:
             file.visititems(note)
             dataset = file[_chosen(entry, names, terms.where)]
             content = bytes(dataset[(0,) * dataset.ndim])
-            width = int(dataset.attrs.get("nqubits", 0))
+            terms.add_factors([(max(int(dataset.attrs.get("nqubits", 1)), 1) - 1, "I")], 0)
     except InputError:
         raise
     except Exception:  # h5py maps the library's many faults onto most of Python's exceptions
@@ -43,8 +43,6 @@ def read_hamlib(path: Path, entry: str | None, terms: PauliSum) -> None:
             f"{terms.where} is an HDF5 file that is damaged or cut short. Copy it again."
         ) from None
     read_sum(decode(content, terms.where), terms)
-    if width > terms.qubits:
-        terms.add_label(f"I{width - 1}", 0)
 
 
 def _chosen(entry: str | None, names: list[str], where: str) -> str:
