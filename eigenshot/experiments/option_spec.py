@@ -51,6 +51,10 @@ class AutoInterval(Block):
     )
 
     @classmethod
+    def expand(cls, value: Any) -> Any:
+        return {} if word(value) == "auto" else value
+
+    @classmethod
     def advice(cls, key: str) -> str:
         return f"{super().advice(key)} Or write the interval like {cls.example}."
 

@@ -125,7 +125,7 @@ class Spec(Block):
     def expand(cls, value: Any) -> Any:
         keys = tidy_keys(value)
         keys.pop("$schema", None)
-        if keys.get("name") == "":
+        if isinstance(keys.get("name"), str) and not keys["name"].strip():
             del keys["name"]
         for key in PILOT_KEYS:
             if (setting := keys.pop(key, None)) is None:

@@ -225,6 +225,7 @@ def test_faulty_rates(content, words):
         ({"hamiltonian": {"terms": {"Z1": 1}, "taper": True}}, "hamiltonian.taper", "single level"),
         ({"hamiltonian": {"model": {"kind": "ising"}}}, "hamiltonian.model.sites", "missing"),
         ({"interval": [1, -1]}, "interval", "lower energy first"),
+        ({"interval": "-3 to -1"}, "interval", "[-3.1, -1.6]"),
         ({"interval": [1, 2, 3]}, "interval", "two energies"),
         ({"interval": {"guess": 1}}, "interval.gap", "missing"),
         ({"interval": [-4, 4], "evolution": {"time": 1}}, "interval", "2π/time"),
