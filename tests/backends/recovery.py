@@ -180,9 +180,9 @@ class Recovery:
         assert_stopped(runner.command(*RUN, typed="n"), 2, "[y/n]", "not confirmed")
         assert not cloud.jobs
         assert_settled(cloud, runner.command(*RUN, typed="y").json)
-        # Consent to one total is no consent to a much larger one.
+        # Consent to one total is no consent to a larger one.
         assert_stopped(runner.command(*RESUME, "--shots", 10 * SHOTS), 2, "--yes")
-        assert len(cloud.jobs) <= 2 * JOBS
+        assert len(cloud.jobs) == JOBS
 
     def test_a_dry_run_prices_it_and_a_budget_holds_across_resumes(self, cloud, runner):
         preview = runner.command(*RUN, "--dry-run").json

@@ -81,7 +81,7 @@ def _idle_channels(
     incoherent = _metric(calibration, "single_qubit_rb_incoherent_error_per_gate")
     gate_ns = _duration(grid, cirq.PhasedXZGate.from_matrix(cirq.unitary(cirq.H))) or _ONE_QUBIT_NS
     layer_ns = (gate_ns + (_duration(grid, cirq.CZ) or _CZ_NS)) / 2
-    channels = {}
+    channels: dict[int, Channel] = {}
     for qubit in qubits:
         decay_rate = 1 / (1000 * (t1_micros.get((qubit,)) or math.inf))
         dephasing_rate = max(3 * incoherent.get((qubit,), 0) / gate_ns - decay_rate, 0)

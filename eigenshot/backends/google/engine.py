@@ -6,6 +6,7 @@ import gzip
 from datetime import UTC, datetime
 from functools import cached_property
 from http import HTTPStatus
+from typing import cast
 
 import cirq
 import cirq_google
@@ -61,7 +62,8 @@ class EngineMachine:
             revision = cirq_google.Run(key.run) if key.run else cirq_google.Snapshot(key.snapshot_id)
             config = self._engine.get_processor_config(self._id, revision, key.config_alias)
         if config is not None:
-            return config.effective_device, config.calibration or processor.get_current_calibration()
+            grid = cast(cirq_google.GridDevice, config.effective_device)
+            return grid, config.calibration or processor.get_current_calibration()
         specification = processor.get_device_specification()
         if specification is None:
             raise BackendError(f"google:{self._id} does not list its qubits at present. Try again later.")
@@ -127,9 +129,10 @@ class EngineMachine:
         if status.state != _State.SUCCESS:
             # A job that is being cancelled may still finish.
             return Job("running" if status.state in (_State.RUNNING, _State.CANCELLING) else "queued")
-        job = self._engine.context.client.get_job(*_ids(job_id), True)
+        project, program_id, key = _ids(job_id)
+        job = self._engine.context.client.get_job(project, program_id, key, True)
         try:
-            results = EngineJob(*_ids(job_id), self._engine.context, job).results()
+            results = EngineJob(project, program_id, key, self._engine.context, job).results()
         except EngineException as error:
             if error.code != HTTPStatus.NOT_FOUND:
                 raise

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 
 import cirq
 import cirq_google
@@ -42,6 +43,12 @@ class Request:
 
 
 class NativeProgram:
+    """CZs are twirled with or without PEC, which takes no extra gates.
+
+    Google's CZs have coherent errors. Untwirled, these add up like a term of the Hamiltonian and move the
+    peak, where twirled they only lower it.
+    """
+
     def __init__(self, name: str, template: Template, grid: cirq.Device, *, twirled: bool) -> None:
         if template.is_dynamic:
             raise InputError(
@@ -51,7 +58,8 @@ class NativeProgram:
         # A moment holds at most one operation a qubit, so this needs no unrolling.
         _check_moments(name, template.size // template.width)
         self.bits = template.bits
-        self._folder = Folder(template, twirled=twirled)
+        self._folder = Folder(template, twirled=True)
+        self._twirls_readout = twirled
         self.varying = len(self._folder.varying)
         self.circuit = _aligned_circuit(name, template, self._folder)
         try:
@@ -82,12 +90,28 @@ class NativeProgram:
 
     def request(self, batch: Batch) -> Request:
         # Values travel as float32. Rounding them here lets a result be matched to its circuit exactly.
-        table = exponents(self._folder.bind(batch).angles).astype(np.float32).reshape(batch.circuits, -1)
+        table = exponents(self._angles(batch)).astype(np.float32).reshape(batch.circuits, -1)
         columns = zip(symbol_names(self.varying), table.T.tolist(), strict=True)
         # All columns come from one table, so `Zip` has nothing to cut short.
-        points = [cirq.Points(name, values) for name, values in columns]
-        sweep = cirq.Zip(*points) if points else cirq.Points("unused", list(range(batch.circuits)))
+        sweep = cirq.Zip(*(cirq.Points(name, values) for name, values in columns))
         return Request(sweep, batch.shots_per_circuit, batch.seed)
+
+    def _angles(self, batch: Batch) -> np.ndarray:
+        bindings = self._folder.bind(batch)
+        angles = bindings.angles
+        if not self._twirls_readout:
+            # The runner flips outcomes back only under PEC, so a second X cancels the readout twirl here.
+            for bit, column in self._last_gates.items():
+                flipped = (bindings.flips >> bit & 1).astype(bool)
+                angles[flipped, column] = angles[flipped, column] * (-1, -1, 1) + (np.pi, 0, np.pi)
+        return angles
+
+    @cached_property
+    def _last_gates(self) -> dict[int, int]:
+        """For each bit, the column of the gate just before its measurement."""
+        ops = self._folder.ops
+        last = {qubits_of(ops[index])[0]: column for index, column in self._folder.varying.items()}
+        return {op.bit: last[op.qubit] for op in ops if isinstance(op, Measure)}
 
 
 def _aligned_circuit(name: str, template: Template, folder: Folder) -> cirq.Circuit:
@@ -98,7 +122,7 @@ def _aligned_circuit(name: str, template: Template, folder: Folder) -> cirq.Circ
     """
     qubits = [grid_qubit(template.device_qubit(qubit)) for qubit in range(template.width)]
     gates = phased_xz_gates(folder)
-    measurements = []
+    measurements: list[cirq.Operation] = []
     # Slots count back from the measurements: even ones hold one-qubit gates, odd ones CZs.
     slots: dict[int, list[cirq.Operation]] = defaultdict(list)
     free = [0] * template.width

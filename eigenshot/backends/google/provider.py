@@ -23,8 +23,6 @@ from eigenshot.errors import InputError
 
 # Google publishes no prices, so a budget counts shots.
 _HARDWARE_PRICE = Price("shots", per_shot=1.0)
-# Typical of a small circuit on a virtual machine. `load` replaces it with the estimate for its own.
-_VIRTUAL_PRICE = Price("seconds", per_circuit=0.1, per_shot=1e-3)
 
 
 class GoogleProvider(Provider):
@@ -40,7 +38,7 @@ class GoogleProvider(Provider):
         self._machine = (
             EngineMachine(target) if self._hardware else VirtualMachine(target.removeprefix(PREFIX))
         )
-        self._price = _HARDWARE_PRICE if self._hardware else _VIRTUAL_PRICE
+        self._price = _HARDWARE_PRICE
         self._native: NativeProgram | None = None
 
     @cached_property
@@ -58,7 +56,11 @@ class GoogleProvider(Provider):
         return self._native
 
     def describe(self) -> Device:
-        return replace(self._device, hardware=self._hardware, price=self._price)
+        return replace(self._device, hardware=self._hardware, price=_HARDWARE_PRICE)
+
+    def price(self) -> Price:
+        """On a virtual machine, the time to simulate, so that its jobs take the shape that is quickest."""
+        return self._price
 
     def load(self, program: Program) -> Limits:
         assert program.template is not None

@@ -67,6 +67,17 @@ def _power_gates(hamiltonian: Hamiltonian) -> tuple[np.ndarray, np.ndarray, np.n
     return count(1), 2 * short - long, (long - short) / 4
 
 
+@lru_cache(maxsize=4)
+def _sector_size(hamiltonian: Hamiltonian) -> int:
+    """How many basis states the terms' flips connect."""
+    independent: list[int] = []
+    for flip in sorted({pauli.x for pauli, _ in hamiltonian.terms}):
+        for earlier in independent:
+            flip = min(flip, flip ^ earlier)
+        independent += [flip] * bool(flip)
+    return 1 << len(independent)
+
+
 def _error(table: dict) -> float:
     """The loss of a typical entry that a layout would use, which is better than the median."""
     errors = sorted(value if isinstance(value, float | int) else 1 - value[0] for value in table.values())
@@ -189,13 +200,20 @@ class Costs:
             return 1e-6
         if device.hardware:
             return 2.5e-4 + 5e-8 * gates
-        if device.name == "local":
-            noisy = isinstance(self.noise, PauliRates | LocalDepolarizing)
-            return 2e-6 + gates * 2.0 ** min(self.system, 200) * (2e-9 if noisy else 5e-10)
-        return 1e-3 + gates * (5e-6 + 2e-9 * 2.0 ** min(footprint.width, 200))
+        if device.name != "local":
+            return 1e-3 + gates * (5e-6 + 2e-9 * 2.0 ** min(footprint.width, 200))
+        amplitudes = 2.0 ** min(self.system, 200)
+        seconds = 3e-10 * gates * amplitudes
+        # In a small enough symmetry sector, local jumps over repeated steps.
+        if self.system <= 14 and (sector := _sector_size(self.experiment.problem.hamiltonian)) <= 512:
+            jumps = footprint.calls.bit_length() * (4 if footprint.fidelity < 1 else 1)
+            seconds = min(seconds, 1e-9 * jumps * amplitudes * (sector + 200 / amplitudes))
+        return 2e-6 + seconds
 
     def effort(self, recipe: Recipe, footprint: Footprint) -> float:
         """What a design minimises, for one shot. With no gates, it is the evolution time."""
         if not self.device.runs_gates:
             return recipe.time * footprint.calls
+        if self.device.name == "local":
+            return 100 + footprint.two_qubit + footprint.one_qubit
         return self.seconds(footprint)

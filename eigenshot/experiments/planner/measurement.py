@@ -61,6 +61,11 @@ def _warnings(costs: Costs, design: Design) -> list[str]:
             f"{design.per_shot.bias:.2g} at this depth, which the error bar leaves out. A deeper window "
             "would separate them."
         )
+    if spec.shots is None and design.wanted > HOPELESS_SHOTS:
+        warnings.append(
+            f"The precision needs about {design.wanted:.1g} shots at this depth. Ask for less, or allow a "
+            "deeper window."
+        )
     return warnings
 
 

@@ -143,9 +143,7 @@ class Scout:
         # steps far from a ratio that would line them up.
         time = self._longest * 2 ** -(index * (3 - math.sqrt(5)) / 2 % 1)
         recipe = self._deepest(time, gap, deepest)
-        for _ in range(2 if compiled and self.costs.depth_matters else 0):
-            if not self.costs.correct(recipe, False):
-                break
+        if compiled and self.costs.depth_matters and self.costs.correct(recipe, False):
             recipe = self._deepest(time, gap, deepest)
         spare = RESOLUTION * peak_width(recipe.window, time) / gap
         if (

@@ -30,9 +30,9 @@ def next_settings(experiment: Experiment, device: Device, pilots: Sequence[Pilot
         return measurement_settings(costs, goals.goal_from_interval(spec, interval))
 
     designer = Designer(costs, goals.goal_before_pilots(Scout(costs)))
+    expected = designer.choose(compiled=False)
     # No pilot is paid for if even a well-separated level could not be measured.
-    expected = designer.choose(compiled=not pilots and costs.depth_matters)
-    if not pilots and (reason := refusal(designer, expected)) is not None:
+    if not pilots and designer.hopeless(expected) and (reason := refusal(designer, designer.choose())):
         raise InputError(reason)
     scout = Scout(costs, expected.shots * costs.seconds(expected.footprint))
     done = [pilot.settings for pilot in pilots]

@@ -135,7 +135,7 @@ def _warnings(designer: Designer, design: Design, obstacle: str | None, cost: fl
         yield f"This circuit cannot run on {device.name}: {obstacle}."
     if reason := refusal(designer, design):
         yield f"A run would be refused. {reason}"
-    elif spec.precision is not None and design.stderr > 1.001 * spec.precision:
+    elif spec.shots is not None and design.stderr > 1.001 * (spec.precision or math.inf):
         yield f"The precision needs about {design.wanted:.2g} shots, and the run would stop at {design.shots:,}."
     if design.per_shot.bias > design.stderr / 2:
         yield (

@@ -110,6 +110,7 @@ def hamiltonian_text(store: Store) -> str | None:
 
 def _yaml(data: Any) -> str:
     writer, text = YAML(typ="safe", pure=True), io.StringIO()
+    writer.default_flow_style = False
     writer.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
     writer.dump(data, text)
     return text.getvalue()

@@ -56,7 +56,12 @@ def parse_grid(options: Sequence[str]) -> dict[str, list[Any]]:
             raise InputError(f"--vary: {shown(key)} is given twice. List all its values in one option.")
         # Under its own key, a value such as bits 0011 is read as the spec would read it.
         last = key.rpartition(".")[2] if key.rpartition(".")[2].isidentifier() else "values"
-        grid[key] = parse_document(f"{last}: [{values}]", "YAML", f"--vary {key}")[last]
+        nested = any(mark in values for mark in "[{\"'")
+        read = [
+            parse_document(f"{last}: {text}", "YAML", f"--vary {key}")[last]
+            for text in ([f"[{values}]"] if nested else values.split(","))
+        ]
+        grid[key] = read[0] if nested else read
     return grid
 
 
@@ -65,8 +70,8 @@ def grid_points(spec: Source, grid: Mapping[str, Iterable[Any]]) -> list[Point]:
     axes = {}
     for key, values in grid.items():
         listed = [] if isinstance(values, str | Mapping) or not isinstance(values, Iterable) else list(values)
-        if not listed:
-            raise InputError(f"sweep: {key} has no list of values. Give one or more, such as [4, 6, 8].")
+        if not listed or any(value is None for value in listed):
+            raise InputError(f"sweep: {key} lacks a value. Give a list of one or more, such as [4, 6, 8].")
         axes[key] = [value.item() if isinstance(value, np.generic) else value for value in listed]
     if (size := math.prod(map(len, axes.values()))) > MAX_POINTS:
         raise InputError(f"sweep: the grid has {size:,} points, above the limit of {MAX_POINTS:,}. Split it.")

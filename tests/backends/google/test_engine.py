@@ -65,10 +65,10 @@ def test_a_processor_with_no_configuration_or_calibration_still_runs(engine):
     assert ended(provider, provider.submit("plain", draw(program, 1, 5))).state == "done"
 
 
-@pytest.mark.parametrize("circuits", [1, 12])
-def test_a_new_process_ties_shuffled_results_to_their_circuits(engine, circuits):
-    batch = draw(routed(), circuits, 2000, model=PauliRates.uniform(0.01, 0.05, 0.05))
-    job_id = loaded(twirled=True).submit("shuffled", batch)
+@pytest.mark.parametrize(("circuits", "pec"), [(1, True), (12, True), (12, False)])
+def test_a_new_process_ties_shuffled_results_to_their_circuits(engine, circuits, pec):
+    batch = draw(routed(), circuits, 2000, model=PauliRates.uniform(0.01, 0.05, 0.05) if pec else None)
+    job_id = loaded(twirled=pec).submit("shuffled", batch)
     selector = engine.jobs[0].request[0].scheduling_config.processor_selector.device_config_selector
     assert (selector.run_name, selector.config_alias) == ("current", "d7")
 
@@ -77,8 +77,8 @@ def test_a_new_process_ties_shuffled_results_to_their_circuits(engine, circuits)
         result.sweep_results[0].parameterized_results[0].measurement_results.reverse()
 
     engine.tamper = shuffle
-    job = ended(loaded(twirled=True), job_id)
-    outcomes = np.array(job.outcomes) ^ readout_flips(batch, 2)[:, None]
+    job = ended(loaded(twirled=pec), job_id)
+    outcomes = np.array(job.outcomes) ^ pec * readout_flips(batch, 2)[:, None]
     assert job.state == "done" and agrees(outcomes, expected_chances(routed(), batch))
 
 
@@ -111,8 +111,9 @@ def test_a_lost_reply_makes_one_job(engine):
 
 def test_the_program_id_follows_the_circuit(engine):
     batch = draw(routed(), 2, 5)
-    for number, twirled in enumerate((False, True, False)):
-        provider = loaded(twirled=twirled)
+    other = small_program(device=loaded().describe(), window="rectangular")
+    for number, program in enumerate((routed(), other, routed())):
+        provider = loaded(template=program.template)
         assert json.loads(provider.payload(batch))["program_id"] in provider.submit(f"key-{number}", batch)
     assert len(engine.programs) == 2
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.providers import QubitProperties
 from qiskit.quantum_info import Kraus, SuperOp, average_gate_fidelity
 from qiskit_aer.noise import NoiseModel, pauli_error
 from qiskit_ibm_runtime import Executor
@@ -73,8 +74,7 @@ def test_the_channels_are_those_of_the_whole_chips_noise_model():
 def test_samples_agree_with_the_sdks_local_mode_under_strong_damping(form, shots):
     provider = IBMProvider("fake_manila")
     backend = provider._queue.backend
-    for qubit in backend.target.qubit_properties:
-        qubit.t1, qubit.t2 = 6e-6, 11e-6
+    backend.target.qubit_properties = [QubitProperties(t1=6e-6, t2=11e-6)] * backend.num_qubits
     program = small_program(provider.describe(), form, twirled=True, bits=2)
     provider.load(program)
     batch = draw(program, 2, shots)
@@ -90,7 +90,7 @@ def test_samples_agree_with_the_sdks_local_mode_under_strong_damping(form, shots
 
 def test_a_decay_does_not_bias_the_measurement_of_an_entangled_partner():
     target = FakeManilaV2().target
-    target.qubit_properties[1].t1, target.qubit_properties[1].t2 = 1e-7, 2e-7
+    target.qubit_properties = [QubitProperties(t1=1e-7 if q == 1 else 1.0) for q in range(5)]
     target["cx"][0, 1].duration = 0.0
     circuit = QuantumCircuit(2, 1)
     circuit.sx(0)

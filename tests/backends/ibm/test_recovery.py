@@ -1,7 +1,7 @@
 import pytest
 
 from tests.backends.ibm.server import IBMCloud
-from tests.backends.recovery import ENERGY, RUN, STORE, Recovery, assert_settled, spec_for
+from tests.backends.recovery import ENERGY, JOB_SHOTS, RUN, STORE, Recovery, assert_settled, spec_for
 
 
 class TestRecovery(Recovery):
@@ -18,6 +18,12 @@ class TestRecovery(Recovery):
         assert all(job.request["cost"] > cloud.charge(job) for job in cloud.jobs)
         assert result["cost"] == pytest.approx(sum(map(cloud.charge, cloud.jobs)))
         assert result["unit"] == "QPU seconds"
+
+    def test_a_job_that_is_not_yet_billed_counts_at_its_time_limit(self, cloud, runner):
+        cloud.usage_pending = True
+        result = runner.command(*RUN, "--budget", 9).json
+        assert_settled(cloud, result, 2 * JOB_SHOTS)
+        assert sum(job.request["cost"] for job in cloud.jobs) <= 9
 
     def test_the_semiclassical_form_under_pec(self, cloud, runner):
         spec = spec_for(cloud) | {"circuit": "semiclassical", "mitigation": "pec"}
