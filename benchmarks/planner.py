@@ -40,7 +40,9 @@ NOISES = {
 
 def _runs(spec: Spec, seeds: int) -> list[eigenshot.Result]:
     with tempfile.TemporaryDirectory() as folder:
-        return [eigenshot.run(spec, Path(folder, f"{seed}.db"), seed=seed, workers=1) for seed in range(seeds)]
+        return [
+            eigenshot.run(spec, Path(folder, f"{seed}.db"), seed=seed, workers=1) for seed in range(seeds)
+        ]
 
 
 def _accuracy(name: str, spec: Spec, energy: float, seeds: int) -> str:
@@ -50,7 +52,8 @@ def _accuracy(name: str, spec: Spec, energy: float, seeds: int) -> str:
     return (
         f"{name:24} within 1.6e-3: {np.sum(np.abs(errors) <= CHEMICAL_ACCURACY)}/{seeds}  "
         f"RMS {np.sqrt(np.mean(errors**2)):.1e}  worst {np.abs(errors).max():.1e}  "
-        f"shots {np.mean([r.shots for r in results]):,.0f} + {np.mean([r.pilot_shots for r in results]):,.0f}  "
+        f"shots {np.mean([r.shots for r in results]):,.0f} + "
+        f"{np.mean([r.pilot_shots for r in results]):,.0f}  "
         f"CPU {(time.process_time() - start) / seeds:.1f} s"
     )
 
@@ -59,7 +62,10 @@ def files(options: argparse.Namespace) -> Iterator[str]:
     """Each file from its start state and a precision alone."""
     for entry in json.loads((options.files / "expected.json").read_text()):
         if options.only in entry["file"]:
-            hamiltonian = {"file": str(options.files / entry["file"]), "label_order": entry.get("label_order")}
+            hamiltonian = {
+                "file": str(options.files / entry["file"]),
+                "label_order": entry.get("label_order"),
+            }
             spec = {"hamiltonian": hamiltonian, "state": {"bits": entry["bits"]}, "backend": options.backend}
             yield _accuracy(entry["file"], spec, entry["energy"], options.seeds)
 

@@ -16,6 +16,7 @@ from eigenshot.circuits.recipe import Recipe
 from eigenshot.circuits.template import Template
 from eigenshot.circuits.variants import VariantSampler
 from eigenshot.circuits.windows import Window
+from eigenshot.experiments import examples
 from eigenshot.experiments.loading import load_experiment
 
 NOISE = {"kind": "local-depolarizing", "fidelity": 1 / math.e}
@@ -58,8 +59,8 @@ class Workload:
         """The semiclassical form, at the same fidelity."""
         return replace(self, spec={**self.spec, "circuit": "semiclassical"})
 
-    def batch(self, number: int, circuits: int) -> Batch:
-        return self.variants.draw(np.random.SeedSequence([1, number]), circuits)
+    def batch(self, seed: list[int], circuits: int) -> Batch:
+        return self.variants.draw(np.random.SeedSequence(seed), circuits)
 
 
 def _workload(name: str, time: float, steps: int, window: str, controls: int, **keys: Any) -> Workload:
@@ -84,26 +85,18 @@ def ising(controls: int, mitigation: str = "none") -> Workload:
     )
 
 
-def hydrogen_chain(atoms: int, spacing: float, folder: Path) -> dict[str, Any]:
-    """The keys of a spec for hydrogen atoms in a row, `spacing` ångström apart, in STO-3G."""
-    path = folder / f"h{atoms}.fcidump"
-    if not path.exists():
-        from pyscf import gto, scf
-        from pyscf.tools import fcidump
-
-        chain = gto.M(atom=[("H", (0, 0, spacing * i)) for i in range(atoms)], basis="sto-3g", verbose=0)
-        fcidump.from_scf(scf.RHF(chain).run(), str(path), tol=1e-10)
-    return {"hamiltonian": {"file": str(path)}, "state": "hartree-fock"}
+def _molecule(file: Path) -> dict[str, Any]:
+    return {"hamiltonian": {"file": str(file)}, "state": "hartree-fock"}
 
 
-def h2(folder: Path) -> Workload:
-    keys = hydrogen_chain(2, 0.735, folder)
+def h2() -> Workload:
+    keys = _molecule(Path(examples.__file__).with_name("h2.fcidump"))
     return _workload("h2", 1.0, 8, "gaussian", 7, interval={"guess": -1.1, "gap": 1.5}, **keys)
 
 
-def h4(folder: Path) -> Workload:
-    keys = hydrogen_chain(4, 1.0, folder)
-    return _workload("h4", 1.0, 6, "gaussian", 6, interval={"guess": -2.15, "gap": 0.5}, **keys)
+def h4() -> Workload:
+    keys = _molecule(Path(__file__).with_name("h4.fcidump"))
+    return _workload("h4", 1.0, 6, "gaussian", 6, interval={"guess": -2.15, "gap": 0.8}, **keys)
 
 
 def chain(sites: int = 14) -> Workload:
@@ -121,6 +114,6 @@ def chain(sites: int = 14) -> Workload:
     )
 
 
-def all_workloads(folder: Path) -> list[Workload]:
+def all_workloads() -> list[Workload]:
     isings = [ising(controls, mitigation) for mitigation in ("none", "pec") for controls in (6, 8, 10)]
-    return [*isings, h2(folder), h4(folder), chain()]
+    return [*isings, h2(), h4(), chain()]

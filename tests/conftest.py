@@ -17,6 +17,9 @@ for name in list(os.environ):
     if name.startswith(("AWS_", "QISKIT_IBM_", "GOOGLE_")) or name.lower().endswith("_proxy"):
         del os.environ[name]
 os.environ.update(
+    # Tests already run on every core.
+    OMP_NUM_THREADS="1",
+    OPENBLAS_NUM_THREADS="1",
     AWS_EC2_METADATA_DISABLED="true",
     AWS_CONFIG_FILE=os.devnull,
     AWS_SHARED_CREDENTIALS_FILE=os.devnull,

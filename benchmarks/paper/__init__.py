@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
 from typing import Any
 
 GROUND, FIDELITY, OVERLAP = -2.46, 1 / math.e, math.cos(0.4) ** 8
@@ -24,9 +23,3 @@ def ising(**changes: Any) -> dict[str, Any]:
         "shots": 1000,
         "seed": 1,
     } | changes
-
-
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    print(f"\n| {' | '.join(headings)} |\n|{'---|' * len(headings)}")
-    for row in rows:
-        print(f"| {' | '.join(row)} |", flush=True)

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import eigenshot
-from benchmarks.paper import FIDELITY, GROUND, ising, print_table
+from benchmarks.paper import FIDELITY, GROUND, ising
+from benchmarks.tables import print_table
 
 GLOBAL = {"noise": {"kind": "global-depolarizing", "fidelity": FIDELITY}}
 PEC = {"mitigation": "pec"}

@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import eigenshot
-from benchmarks.paper import FIDELITY, GROUND, OVERLAP, ising, print_table
+from benchmarks.paper import FIDELITY, GROUND, OVERLAP, ising
+from benchmarks.tables import print_table
 
 GAUSSIAN = {"kind": "gaussian", "qubits": 8}
 # The paper's four estimators come first.

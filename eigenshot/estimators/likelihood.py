@@ -153,7 +153,7 @@ class Likelihood:
             return np.array([[np.inf], [0.0]]) * np.ones(self.size), np.zeros(self.size)
         leverage = at.curvatures[: self.size] / curvature
         if self._share_is_free(at) and curvature * share_curvature > 1.0001 * mixed**2:
-            return np.linalg.solve(at.information, scores), leverage
+            return np.asarray(np.linalg.solve(at.information, scores), float), leverage
         return scores * np.array([[1 / curvature], [0.0]]), leverage
 
     def fitted_background(self, at: Evaluation) -> float:

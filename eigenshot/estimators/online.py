@@ -26,7 +26,7 @@ FALSE_ALARM = 2e-3
 # A run looks many times, so it stops only on a peak that chance would hardly ever give.
 _SURE_FALSE_ALARM = 1e-5
 _FEW_SHOTS, _FEW_CIRCUITS, _CONFIRMING_SIGMAS = 25, 15, 2.5
-_SETTLED_SHOTS, _SETTLED_FREEDOM, _SETTLED_SIGMAS = 50, 30, 6.0
+_SETTLED_SHOTS, _SETTLED_FREEDOM = 50, 30
 
 
 class OnlineEstimator:
@@ -100,6 +100,8 @@ class OnlineEstimator:
 
         size_error = spread.totals["weight"].error
         sigmas = review.size / max(size_error, 1e-9) if signed else math.inf
+        # The error bar scales with 1/size, so where signs cancel it is only as sure as the peak's size.
+        freedom = 1 / (1 / spread.freedom + 2 / max(sigmas, 2.0) ** 2)
         in_peak = (found.size if signed or not found.confined else review.size) * found.top.mass
         warnings = []
         if rate > _SURE_FALSE_ALARM:
@@ -117,7 +119,7 @@ class OnlineEstimator:
             warnings.append(messages.far_from_peak(self._estimator, apart))
 
         phase = interval.low + (interval.nearest(estimate.position) if interval.whole else estimate.position)
-        half, scale = student_95(spread.freedom) * stderr, self._weight_of_a_shot(signed)
+        half, scale = student_95(freedom) * stderr, self._weight_of_a_shot(signed)
         return Fit(
             phase=float(phase),
             stderr=stderr,
@@ -132,10 +134,7 @@ class OnlineEstimator:
             weight_stderr=size_error * scale,
             warnings=tuple(warnings),
             settled=bool(
-                rate <= _SURE_FALSE_ALARM
-                and in_peak >= _SETTLED_SHOTS
-                and spread.freedom >= _SETTLED_FREEDOM
-                and sigmas >= _SETTLED_SIGMAS
+                rate <= _SURE_FALSE_ALARM and in_peak >= _SETTLED_SHOTS and freedom >= _SETTLED_FREEDOM
             ),
         )
 

@@ -16,6 +16,7 @@ from eigenshot.estimators.significance import false_alarm_rate
 from eigenshot.estimators.tally import circle_bins, turns_from
 
 MOST_PEAKS = 24
+_LUMPY = 2.0
 
 
 @dataclass(frozen=True)
@@ -53,10 +54,13 @@ def find_peaks(
         groups = np.searchsorted(edges, bins, side="right") - 1
         variances = influence**2 @ means - (influence @ means) ** 2 / means.sum()
         inflation = np.array([_inflation(row[groups], labels) for row in influence])
+        errors = np.sqrt(np.maximum(variances, 0.0) * inflation)
         gains = mixture.gains / inflation[:count]
+        # Lumps of shots leave no background to measure a gain against, so there the weight must stand out.
+        weight_gains = (mixture.sizes / (errors[:count] + 1e-9)) ** 2 / 2
+        gains = np.where(inflation[:count] > _LUMPY, np.minimum(gains, weight_gains), gains)
         weakest = gains.argmin()
         if false_alarm_rate(gains[weakest], kernel, TWO_PI) < false_alarm:
-            errors = np.sqrt(np.maximum(variances, 0.0) * inflation)
             peaks = [
                 Peak(
                     float(wrap(mixture.positions[index])),
@@ -78,4 +82,4 @@ def _inflation(terms: Floats, labels: np.ndarray | None) -> float:
         return 1.0
     centred = terms - terms.mean()
     sums = np.bincount(labels, centred)
-    return max(1.0, (sums @ sums) * sums.size / (sums.size - 1) / max(centred @ centred, 1e-200))
+    return max(1.0, float(sums @ sums) * sums.size / (sums.size - 1) / (float(centred @ centred) + 1e-200))

@@ -85,7 +85,7 @@ def drift_warnings(selection: Selection, fit: Fit) -> list[str]:
     return []
 
 
-def _batch_sums(samples: Samples, fit: Fit, reach: float, probes: np.ndarray) -> list[list[float]]:
+def _batch_sums(samples: Samples, fit: Fit, reach: float, probes: np.ndarray) -> list[list[Any]]:
     """For each probe: shots, circuits near the peak, and the sums Σu, Σu², Σun, Σn² over circuits."""
     turns = (samples.phases - fit.phase) / (2 * math.pi)
     turns -= np.rint(turns)

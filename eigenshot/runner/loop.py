@@ -146,9 +146,11 @@ class Run:
             return gauge
         assert isinstance(self._backend, Provider)
         price = self._price()
-        purse = price and Purse(self._store, price, self._goal.budget, self._options.yes, self._observer)
-        if price and self._store.fact("unit") is None:
-            self._store.set_facts(unit=price.unit)
+        purse = None
+        if price is not None:
+            purse = Purse(self._store, price, self._goal.budget, self._options.yes, self._observer)
+            if self._store.fact("unit") is None:
+                self._store.set_facts(unit=price.unit)
         queue = Queue(self._store, work, self._device, gauge, self._ledger(self._backend), purse)
         ended = queue.run(self._options.detach, refit)
         self._out_of_budget = queue.out_of_budget and not gauge.done

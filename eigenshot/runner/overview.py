@@ -84,7 +84,7 @@ def status(store: PathLike, *, batches: bool = False) -> Status:
     """Read a store without changing it. With `batches`, estimate each batch on its own, to show drift."""
     with Store.read(Path(store)) as opened:
         goal, jobs = Goal.from_json(opened.fact("goal")), opened.jobs()
-        stages = [
+        stages: list[dict[str, Any]] = [
             {"role": stage.role, "shots": sum(shots.values()), "batches": len(shots)}
             for stage in opened.stages()
             for shots in [opened.batch_shots(stage.number)]
@@ -103,8 +103,8 @@ def status(store: PathLike, *, batches: bool = False) -> Status:
             state="waiting" if any(job.is_open for job in jobs) else _state(opened),
             shots=shots,
             goal={"shots": goal.shots, "precision": goal.precision, "budget": goal.budget},
-            energy=result and result.energy,
-            stderr=result and result.stderr,
+            energy=result.energy if result else None,
+            stderr=result.stderr if result else None,
             warnings=result.warnings if result else opened.fact("notes", []),
             stages=stages,
             jobs=[

@@ -60,7 +60,7 @@ def dry_run(experiment: Experiment, path: Path) -> dict[str, Any]:
     total = work.record.details["settings"]["shots"]
     if work.record.role == "measurement" and spec.shots is not None:
         total = spec.shots if spec.precision is None else min(total, spec.shots)
-    cuts = []
+    cuts: list[tuple[int, int]] = []
     while cut := work.batching.cut(number + len(cuts), total - ordered, work.limits):
         cuts.append(cut)
         ordered += cut[0] * cut[1]

@@ -190,7 +190,7 @@ def job_key(store_id: str, stage: int, batch: int) -> str:
     return f"eigenshot-{store_id}-{stage}-{batch}"
 
 
-def cancel_open(ledger: Ledger, load: Callable[[int], None]) -> None:
+def cancel_open(ledger: Ledger, load: Callable[[int], object]) -> None:
     """Cancel every open job first, then keep whatever shots they had taken."""
     for job in [job for job in ledger.jobs if job.state == "intent"]:
         ledger.recover(job)

@@ -98,7 +98,7 @@ class Workers:
                 from distributed import as_completed
 
                 futures = [client.submit(function, *task, pure=False) for task in tasks]
-                yield from (future.result() for future in as_completed(futures))
+                yield from (future.result() for future in as_completed(futures, loop=client.loop))
         elif self.cores == 1 or len(tasks) < 2:
             yield from (function(*task) for task in tasks)
         else:

@@ -57,6 +57,8 @@ class Cloud:
     # Whether a repeated request makes a second job, and whether a job can fail in part.
     makes_duplicates = False
     fails_in_part = False
+    # At least as many failures in a row as the SDK retries by itself.
+    own_retries = 10
 
     def __init__(self):
         self.lock = threading.RLock()

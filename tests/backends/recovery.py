@@ -112,8 +112,7 @@ class Recovery:
         cloud.faults = {
             "submit": ["drop", "error"],
             "accepted": [None, "drop"],
-            # More in a row than an SDK retries by itself.
-            "status": ["drop", *["error"] * 12],
+            "status": ["drop", *["error"] * (cloud.own_retries + 2)],
             "result": ["error", "drop"],
         }
         assert_settled(cloud, runner.command(*RUN, "--yes").json)

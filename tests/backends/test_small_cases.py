@@ -110,7 +110,7 @@ def test_the_shots_peak_at_the_right_energy(name, backend, form, fault):
 @pytest.mark.parametrize(("name", "form"), forms_of(SDK_SIMULATORS + DEVICE_MODELS))
 def test_a_whole_run_adds_the_identity_term_on_the_right_branch(name, backend, form):
     case = CASES["branch"]
-    spec = case.spec(backend, form) | {"shots": 200, "shots_per_circuit": 10}
+    spec = case.spec(backend, form) | {"shots": 600 if form == "qsp" else 200, "shots_per_circuit": 10}
     # Unmitigated noise that is not flat shifts the peak, by well under its width of 0.33.
     assert_right(case, eigenshot.run(spec, workers=1), 0.1 * (name in DEVICE_MODELS))
 

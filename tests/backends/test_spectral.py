@@ -101,7 +101,7 @@ def test_noise_that_needs_gates_is_refused(noise):
 
 
 def test_a_problem_too_large_is_refused():
-    with pytest.raises(InputError, match="too large.*40 qubits"):
+    with pytest.raises(InputError, match=r"too large.*40 qubits"):
         loaded(
             Recipe(1.0, "exact", 1, Window("sine", 3), "qft"), problem=reference.problem({"X39": 1}, "0" * 40)
         )

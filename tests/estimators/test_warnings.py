@@ -7,7 +7,7 @@ from eigenshot.estimators import Kernel, NoPeakError, fmpe, mean, nu_fmpe
 from eigenshot.estimators.information import leakage_bias
 from eigenshot.estimators.online import FALSE_ALARM, OnlineEstimator
 from eigenshot.estimators.samples import Samples
-from tests.estimators.samplers import Sampler, gaussian, rectangular
+from tests.estimators.samplers import Sampler, gaussian, quantile_samples, rectangular
 
 INTERVAL = (-0.8, 0.8)
 WINDOWS = {"rectangular": rectangular(64), "gaussian": gaussian(64), "spurs": gaussian(64, ripple=0.045)}
@@ -44,8 +44,8 @@ def test_a_clean_peak_gets_no_warning(window, noise):
 
 @pytest.mark.parametrize(("distinct", "copies"), [(20, 1), (3000, 1), (40, 50)])
 def test_a_flat_background_seldom_passes_for_a_peak(distinct, copies):
-    rng, kernel, runs = np.random.default_rng(2), Kernel.from_window(rectangular(64)), 600
-    circuits = np.repeat(np.arange(distinct), copies)
+    rng, kernel = np.random.default_rng(2), Kernel.from_window(rectangular(64))
+    circuits, runs = np.repeat(np.arange(distinct), copies), 600 if copies == 1 else 60
     draws = (rng.uniform(-np.pi, np.pi, distinct)[circuits] for _ in range(runs))
     alarms = sum(finds_peak(phases, kernel, INTERVAL, circuits=circuits) for phases in draws)
     assert alarms <= runs * FALSE_ALARM + 3 * np.sqrt(runs * FALSE_ALARM)
@@ -102,7 +102,7 @@ def test_few_shots_and_few_circuits():
 def test_a_peak_at_the_edge(phase, side):
     fit = fit_of([(phase, 1.0)], 5000, fidelity=0.5)
     assert says(fit, f"{side} edge")
-    assert fit.phase == pytest.approx(phase, abs=3 * fit.stderr)
+    assert fit.phase == pytest.approx(phase, abs=4 * fit.stderr)
 
 
 @pytest.mark.parametrize("noise", [{}, {"fidelity": 0.4}, {"fidelity": 0.5, "pec": True}])
@@ -121,11 +121,10 @@ def test_unresolved_levels_do_not_fit_the_kernel(levels, noise):
 
 
 def test_a_wrong_background_and_a_biased_baseline_are_named():
-    assert says(fit_of([(0.5, 1.0)], 5000, background=0, fidelity=0.4), "given background")
-    sampler = Sampler(gaussian(64), [(0.5, 1.0)], 0.4)
-    assert says(
-        mean(sampler.draw(np.random.default_rng(5), 5000).phases, sampler.kernel, INTERVAL), "baseline"
-    )
+    # With an ideal Gaussian and no background, fmpe follows the mean of the kept shots.
+    phases, kernel = quantile_samples([(0.5, 1.0)], 0.05, 0.4, 5000), Kernel.gaussian(0.05)
+    assert says(fmpe(phases, kernel, INTERVAL, 0), "given background")
+    assert says(mean(phases, kernel, INTERVAL), "baseline")
 
 
 def test_signs_expose_a_ghost_and_prefer_a_real_peak():

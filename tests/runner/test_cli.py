@@ -166,7 +166,7 @@ def test_quick_commands_import_nothing_heavy(command):
         f"from eigenshot.runner.cli import main\nmain({command})"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-    heavy = {"qiskit", "numba", "matplotlib", "pydantic"} | ({"numpy"} if command == ["--help"] else set())
+    heavy = {"qiskit", "numba", "matplotlib", "scipy"} | ({"numpy"} if command == ["--help"] else set())
     assert heavy.isdisjoint(done.stderr.split())
 
 

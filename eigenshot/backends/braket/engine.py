@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from braket.default_simulator import DensityMatrixSimulation, StateVectorSimulation
@@ -33,7 +33,7 @@ class Varying(NamedTuple):
         return self.kind(self.targets, *angles)
 
 
-Step = GateOperation | KrausOperation | Varying
+Step: TypeAlias = GateOperation | KrausOperation | Varying
 # (step, which of its Kraus operators) for each error of one shot, in order.
 _Errors = tuple[tuple[int, int], ...]
 

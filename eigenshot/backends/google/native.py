@@ -139,7 +139,8 @@ def _aligned_circuit(name: str, template: Template, folder: Folder) -> cirq.Circ
             free[qubit] = slot + 1
     _check_moments(name, len(slots) + 1)
     moments = [*(slots[slot] for slot in sorted(slots, reverse=True)), measurements]
-    return cirq.Circuit(cirq.Moment(sorted(ops, key=lambda op: op.qubits)) for ops in moments)
+    ordered = [sorted(ops, key=lambda op: op.qubits) for ops in moments]
+    return cirq.Circuit(map(cirq.Moment, ordered))
 
 
 def _check_moments(name: str, moments: int) -> None:

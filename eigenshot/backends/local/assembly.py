@@ -159,5 +159,5 @@ class _Packer:
             self._jump_numbers[turns] = len(self._jumps)
             places = self._add_integers(sectors.members), self._add_integers(sectors.bases)
             table = self._add_floats(eigen_table(turns, sectors))
-            self._jumps.append((sectors.flips.size, sectors.count, sectors.span, *places, table))
+            self._jumps.append((sectors.flips.size, sectors.number, sectors.span, *places, table))
         return self._jump_numbers[turns]

@@ -31,7 +31,7 @@ class Sectors(NamedTuple):
         return cls(Span(turn.x for turn in turns), 1 << reach)
 
     @property
-    def count(self) -> int:
+    def number(self) -> int:
         return self.span // self.flips.size
 
     @property

@@ -86,7 +86,7 @@ def lower(stretch: Stretch, carried: Carried, may_carry: bool) -> Lowered:
     for turn in tableau.settle():
         lowered.add_turn(records.TURN, 0, turn, 0, 0)
     if stretch.kind == "solo":
-        lowered.factors = _factors(ops, *slots, carried[0][1] if carried else NO_CLIFFORD)
+        lowered.factors = _factors(ops, min(slots), carried[0][1] if carried else NO_CLIFFORD)
     return lowered
 
 

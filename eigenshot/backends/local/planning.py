@@ -59,7 +59,7 @@ class Plan:
             sectors = Sectors.of(fused.turns)
             dimension = sectors.flips.size
             cost = costs.of_jump(dimension, fused.size)
-            outlay = 0 if fused.turns in diagonalised else costs.of_diagonalising(dimension, sectors.count)
+            outlay = 0 if fused.turns in diagonalised else costs.of_diagonalising(dimension, sectors.number)
             saving = _SHOTS_TO_REPAY * (passes[fused] * fused.cost - uses[fused] * cost)
             affordable = min(saving, _MAX_DIAGONALISING_SECONDS * costs.CYCLES_PER_SECOND)
             if outlay < affordable and sectors.span * dimension <= _MAX_JUMP_ENTRIES:

@@ -44,7 +44,8 @@ class LocalSimulator(Simulator):
         slots = max((len(event.stretch.live) for event in events if isinstance(event, Run)), default=0)
         if slots > MAX_SLOTS:
             raise InputError(
-                f"backend: this circuit entangles {slots} qubits at once, a state of {2.0 ** (slots - 26):.3g} "
+                f"backend: this circuit entangles {slots} qubits at once, a state of "
+                f"{2.0 ** (slots - 26):.3g} "
                 f"GB, and local holds at most {MAX_SLOTS}. Use 'backend: spectral', which needs no control "
                 f"qubits, or {_SMALLER_SYSTEM}."
             )
@@ -57,7 +58,8 @@ class LocalSimulator(Simulator):
         cost = plan.cost(faults, template.size)
         if faults > _MAX_BATCH_FAULTS:
             raise InputError(
-                f"noise: each shot would hold about {drawer.hazard:.2g} errors, which leaves no signal and is "
+                f"noise: each shot would hold about {drawer.hazard:.2g} errors, which leaves no signal "
+                "and is "
                 "more than local can draw. Lower the rates, or use fewer window qubits or Trotter steps."
             )
         _check_time(cost, slots, template.size)
@@ -110,7 +112,8 @@ def _check_time(cost: float, slots: int, operations: int) -> None:
     seconds = cost / costs.CYCLES_PER_SECOND
     if seconds > _MAX_SHOT_SECONDS or operations >= MAX_POSITION:
         raise InputError(
-            f"backend: this circuit runs {operations:,} gates on up to {slots} qubits at once, which would take "
+            f"backend: this circuit runs {operations:,} gates on up to {slots} qubits at once, which "
+            "would take "
             f"local about {seconds:,.0f} s for each shot. Use 'backend: spectral', which runs no gates; use "
             f"fewer window qubits or Trotter steps; or {_SMALLER_SYSTEM}."
         )

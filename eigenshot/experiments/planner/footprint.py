@@ -13,7 +13,7 @@ from eigenshot.circuits.builder import Builder
 from eigenshot.circuits.device import Device
 from eigenshot.circuits.evolution import MAX_EXACT_QUBITS, diagonalised, write_controlled_power
 from eigenshot.circuits.paulis import Hamiltonian
-from eigenshot.circuits.rates import GlobalDepolarizing, LocalDepolarizing, NoiseModel, PauliRates
+from eigenshot.circuits.rates import GlobalDepolarizing, NoiseModel, PauliRates
 from eigenshot.circuits.recipe import Problem, Recipe
 from eigenshot.circuits.template import CZ, Block, Gate
 from eigenshot.circuits.windows import Window
@@ -33,7 +33,7 @@ _MAX_LOSS = 700.0
 
 @dataclass(frozen=True)
 class Footprint:
-    """`calls` counts applications of U. `overhead` is PEC's γ, and `compiled` says that nothing is estimated."""
+    """`calls` counts applications of U, `overhead` is PEC's γ, and `compiled` says that none is a guess."""
 
     width: int
     two_qubit: float
@@ -152,7 +152,8 @@ class Costs:
             overhead = 2 * math.exp(min(inverted * self._overhead_scale, _MAX_LOSS)) - 1
         else:
             overhead = math.exp(min(2 * inverted * self._overhead_scale, _MAX_LOSS))
-        return Footprint(width, *gates.tolist(), calls, math.exp(-min(loss, _MAX_LOSS)), overhead)
+        two_qubit, one_qubit = gates.tolist()
+        return Footprint(width, two_qubit, one_qubit, calls, math.exp(-min(loss, _MAX_LOSS)), overhead)
 
     def can_compile(self, recipe: Recipe) -> bool:
         """Whether compiling it takes no more than a few seconds."""
@@ -186,7 +187,8 @@ class Costs:
             self._loss_scale *= math.log(fidelity) / math.log(scaled.fidelity)
         if min(overhead, scaled.overhead) > 1 and max(overhead, scaled.overhead) < 1e200:
             self._overhead_scale *= math.log(overhead) / math.log(scaled.overhead)
-        after = Footprint(stage.template.width, *gates.tolist(), before.calls, fidelity, overhead, True)
+        two_qubit, one_qubit = gates.tolist()
+        after = Footprint(stage.template.width, two_qubit, one_qubit, before.calls, fidelity, overhead, True)
         self._compiled[recipe, mitigated] = after
         return not (
             math.isclose(fidelity, before.fidelity, rel_tol=0.15)

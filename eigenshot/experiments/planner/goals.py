@@ -128,7 +128,8 @@ def survey_warnings(scout: Scout, survey: Survey, last: Settings) -> list[str]:
     lowest = next(level for level in survey.levels if level.weight > dust or level is target)
     if lowest is not target:
         warnings.append(
-            f"The pilots saw a lower peak at {lowest.energy:.6g}, with an overlap of about {lowest.overlap:.2g}, "
+            f"The pilots saw a lower peak at {lowest.energy:.6g}, with an overlap of about "
+            f"{lowest.overlap:.2g}, "
             f"which is under min_overlap = {scout.min_overlap:g}. Lower min_overlap to measure that one."
             + " Noise can also feed a level that the state does not touch."
             * scout.ghosts
@@ -140,7 +141,8 @@ def survey_warnings(scout: Scout, survey: Survey, last: Settings) -> list[str]:
         visible *= 1.2
     if visible > scout.min_overlap:
         warnings.append(
-            f"Under this noise the pilots could see levels down to an overlap of about {min(visible, 1):.2g}, "
+            "Under this noise the pilots could see levels down to an overlap of about "
+            f"{min(visible, 1):.2g}, "
             f"not min_overlap = {scout.min_overlap:g}. A lower level with less overlap would be missed."
         )
     return warnings
@@ -152,8 +154,8 @@ def no_level(scout: Scout, survey: Survey, pilots: Sequence[Settings]) -> NoPeak
         tallest = max(survey.levels, key=lambda level: level.weight)
         return NoPeakError(
             f"{start} with an overlap of min_overlap = {scout.min_overlap:g} or more. The tallest peak, at "
-            f"{tallest.energy:.6g}, has about {tallest.overlap:.2g}. Lower min_overlap, or start from a state "
-            "closer to the level."
+            f"{tallest.energy:.6g}, has about {tallest.overlap:.2g}. Lower min_overlap, or start from a "
+            "state closer to the level."
         )
     cause = "no peak kept its energy when the time step changed" if survey.moved else "no peak stood clear"
     return NoPeakError(

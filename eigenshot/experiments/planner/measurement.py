@@ -35,7 +35,8 @@ def refusal(designer: Designer, design: Design) -> str | None:
             if not designer.hopeless(smaller) and smaller.per_shot.dilution * 20 <= shots:
                 fixes.insert(
                     0,
-                    f"'window.qubits: {fewer}' (an error of {smaller.stderr:.2g} from {smaller.shots:,} shots)",
+                    f"'window.qubits: {fewer}' (an error of {smaller.stderr:.2g} from {smaller.shots:,} "
+                    "shots)",
                 )
                 break
     if designer.spec.shots is not None and design.per_shot.dilution * 50 < HOPELESS_SHOTS:

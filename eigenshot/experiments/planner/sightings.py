@@ -79,7 +79,7 @@ class Spectrogram:
         peaks = find_peaks(
             TWO_PI * offsets[inside] / span, self._kernel, circuits=circuits, false_alarm=false_alarm
         )
-        # Unless the view is the whole circle, its ends are cuts, and what lies near them is not to be trusted.
+        # Unless the view is the whole circle, its ends are cuts, and peaks near them are not trusted.
         trusted = math.pi if span > 0.99 * self._period else math.pi - self._kernel.width
         scale, share = span / TWO_PI, shots / self.worth
         return [

@@ -136,7 +136,10 @@ def _warnings(designer: Designer, design: Design, obstacle: str | None, cost: fl
     if reason := refusal(designer, design):
         yield f"A run would be refused. {reason}"
     elif spec.shots is not None and design.stderr > 1.001 * (spec.precision or math.inf):
-        yield f"The precision needs about {design.wanted:.2g} shots, and the run would stop at {design.shots:,}."
+        yield (
+            f"The precision needs about {design.wanted:.2g} shots, and the run would stop at "
+            f"{design.shots:,}."
+        )
     if design.per_shot.bias > design.stderr / 2:
         yield (
             f"A level where the plan assumes one would shift the energy by about {design.per_shot.bias:.2g}. "
@@ -181,4 +184,7 @@ def _assumptions(costs: Costs, design: Design, circuit: Footprint, cost: float |
         if device.hardware:
             yield "The cost is at list prices, for a typical circuit. Time in the queue is left out."
         else:
-            yield f"The device model is free. The same shots on the hardware would cost about {cost:,.2f} {device.price.unit}."
+            yield (
+                f"The device model is free. The same shots on the hardware would cost about {cost:,.2f} "
+                f"{device.price.unit}."
+            )

@@ -23,7 +23,7 @@ _CONFIRMING_FALSE_ALARM = 0.3
 
 @dataclass(frozen=True)
 class Level(Sighting):
-    """A peak that kept its energy at another time step. `blend` is the distance between its unresolved parts."""
+    """A peak that kept its energy at another time step. Its unresolved parts lie `blend` apart."""
 
     overlap: float = 0.0
     blend: float = 0.0
@@ -96,7 +96,7 @@ def _merged(peaks: Sequence[Sighting], width: float) -> list[Level]:
 
 
 def _without_shoulders(peaks: Sequence[Sighting], pilot: Spectrogram) -> list[Sighting]:
-    """Errors on the controls put weak peaks on both sides of a level; a real neighbour has no mirror image."""
+    """Errors on the controls put weak peaks on both sides of a level; a real neighbour has no twin."""
 
     def is_shoulder(peak: Sighting, parent: Sighting) -> bool:
         if abs(peak.energy - parent.energy) > _SHOULDER_REACH * pilot.width:

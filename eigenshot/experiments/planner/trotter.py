@@ -117,7 +117,7 @@ class TrotterModel:
 
     @cached_property
     def _factors(self) -> list[list[tuple[np.ndarray, np.ndarray]]]:
-        """For each layer, its sums of terms that flip alike: row b has one element, in column `partner[b]`."""
+        """Each layer's sums of terms that flip alike: row b has one element, in column `partner[b]`."""
         assert self._spectrum is not None
         basis, layers = self._spectrum.basis, []
         for layer in commuting_layers(self._hamiltonian):

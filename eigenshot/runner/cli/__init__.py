@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -21,7 +22,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for _name, _command in {
+_COMMANDS: dict[str, Callable[..., None]] = {
     "init": preparing.init,
     "plan": preparing.plan,
     "run": running.run,
@@ -35,7 +36,8 @@ for _name, _command in {
     "import": reading.import_shots,
     "backends": preparing.backends,
     "schema": preparing.schema,
-}.items():
+}
+for _name, _command in _COMMANDS.items():
     app.command(_name)(_command)
 
 

@@ -27,7 +27,7 @@ def _tidy(axes: Axes) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.locator_params(axis="y", nbins=5)
     if axes.get_xscale() == "linear":
-        axes.locator_params(axis="x", nbins=round(axes.figure.bbox_inches.width))
+        axes.locator_params(axis="x", nbins=round(axes.figure.bbox.width / axes.figure.dpi))
         axes.ticklabel_format(useOffset=False)
 
 

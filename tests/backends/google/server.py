@@ -42,6 +42,7 @@ class GoogleCloud(Cloud):
     preload = ("eigenshot.backends.google.provider", "tests.backends.google.loopback")
     setup = "tests.backends.google.loopback:confine"
     fails_in_part = True
+    own_retries = 0
 
     def __init__(self):
         self.specification = factory.create_device_spec_from_processor_id("willow_pink")

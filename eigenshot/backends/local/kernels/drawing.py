@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def draw_faults(
     entries: np.ndarray,
 ) -> int:
     """Fill `entries` shot by shot. Returns how many it took, or −1 if they did not suffice."""
-    used = np.int64(0)
+    used: Any = np.int64(0)
     for shot in range(len(starts)):
         circuit = shot // (len(starts) // len(ceilings))
         limit = len(entries) - 3 - (inserted_starts[circuit + 1] - inserted_starts[circuit])

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from eigenshot.backends.local.kernels import records
 from eigenshot.backends.local.jit import helper, kernel
+from eigenshot.backends.local.kernels import records
 from eigenshot.backends.local.kernels.lanes import bit_count, load, spread, store, trailing_zeros
 from eigenshot.backends.local.kernels.records import POSITION_SHIFT, QUBIT_MASK, Code
 from eigenshot.backends.local.kernels.state import apply_gate, apply_table, jump_over, retire, rotate
@@ -113,7 +113,7 @@ def run_shots(
     of that fault, and each branches off one *trunk*, which is advanced just as far as it needs.
     """
     steps, moves, passes, factors, jumps, integers, floats = code
-    zero = np.int64(0)
+    zero: Any = np.int64(0)
     here, spare, other = zero, stride, 2 * stride
     trunk = (zero, zero, zero, zero)
     work[0] = 1

@@ -137,7 +137,7 @@ def retire(work: np.ndarray, here: int, size: int, bit: int, uniform: float) -> 
         weight, sign = real * real + imag * imag, signed_by(lane_signs, vector & bit >> 3)
         zero, one = zero + weight * (half + sign), one + weight * (half - sign)
     weight_zero, weight_one = total(zero), total(one)
-    value = np.int64(uniform * (weight_zero + weight_one) < weight_one)
+    value: Any = np.int64(uniform * (weight_zero + weight_one) < weight_one)
     scale = 1 / math.sqrt(weight_one * value + weight_zero * (1 - value))
     if bit >= 8:
         bit >>= 3

@@ -10,7 +10,7 @@ import numpy as np
 import qulacs
 from qsimcirq import qsim
 
-from benchmarks.trajectories import Engine
+from benchmarks.peers.trajectories import Engine
 
 
 class Qulacs(Engine):
@@ -101,7 +101,16 @@ class Qsim(_OnArray):
         return circuit
 
     def _run(self, circuit: Any) -> None:
-        options = {"c": circuit, "f": self.fused_qubits, "t": 1, "v": 0, "z": True, "s": 0, "g": False, "gmode": 0}
+        options = {
+            "c": circuit,
+            "f": self.fused_qubits,
+            "t": 1,
+            "v": 0,
+            "z": True,
+            "s": 0,
+            "g": False,
+            "gmode": 0,
+        }
         self._state = qsim.qsim_simulate_fullstate(options, self._state.view(np.float32)).view(np.complex64)
 
 

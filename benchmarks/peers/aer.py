@@ -27,7 +27,11 @@ class Aer:
         template = program.template
         assert template is not None
         self._simulator = AerSimulator(
-            method="statevector", precision="single", max_parallel_threads=1, enable_truncation=False, **options
+            method="statevector",
+            precision="single",
+            max_parallel_threads=1,
+            enable_truncation=False,
+            **options,
         )
         self._folder = Folder(template, twirled=program.twirled)
         self._angles = ParameterVector("angle", 3 * len(self._folder.varying))
@@ -35,7 +39,9 @@ class Aer:
         channels, start = defaultdict(list), 0
         noise = drop_harmless(template, place_noise(template, program.noise))
         for (block, times), placed in zip(template.repeats, noise.locations, strict=True):
-            rows = list(zip(placed.positions.tolist(), placed.qubits.tolist(), placed.probabilities, strict=True))
+            rows = list(
+                zip(placed.positions.tolist(), placed.qubits.tolist(), placed.probabilities, strict=True)
+            )
             for _ in range(times):
                 for position, pair, chances in rows:
                     qubits = [qubit for qubit in pair if qubit >= 0]
@@ -67,7 +73,9 @@ class Aer:
         bindings = self._folder.bind(batch)
         values = np.hstack([bindings.angles.reshape(batch.circuits, -1), bindings.feedback])
         binds = dict(zip([*self._angles, *self._feedback], values.T.tolist(), strict=True))
-        job = self._simulator.run(self._circuit, parameter_binds=[binds], shots=1, seed_simulator=batch.seed >> 1)
+        job = self._simulator.run(
+            self._circuit, parameter_binds=[binds], shots=1, seed_simulator=batch.seed >> 1
+        )
         words = [next(iter(result.data.counts)) for result in job.result().results]
         return np.array([int(word, 16) for word in words]) ^ bindings.flips
 

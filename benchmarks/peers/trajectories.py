@@ -81,7 +81,9 @@ class Trajectories:
         template = program.template
         assert template is not None
         self._engine, self._fusion = engine(template.width), fusion
-        self._drawer = PauliDrawer(template, drop_harmless(template, place_noise(template, program.noise)).locations)
+        self._drawer = PauliDrawer(
+            template, drop_harmless(template, place_noise(template, program.noise)).locations
+        )
         self._paulis = [[self._engine.gate((q,), m) for m in MATRICES] for q in range(template.width)]
         parts = cache(lambda block: list(self._parts(block)))
         self._script = [(part, times) for block, times in template.repeats for part in parts(block)]
