@@ -48,7 +48,7 @@ def _time(sampler: Sampler, workload: Workload, seconds: float, stream: int, mos
         took = time.perf_counter() - start
         timed.samples.append(signed_phases(batch, outcomes, workload.template.bits))
         timed.rate, spent = max(timed.rate, circuits / took), spent + took
-        circuits = max(1, min(8 * circuits, int(timed.rate * seconds / 3), 65_536))
+        circuits = min(math.ceil(circuits * min(8, max(1, 0.6 * seconds / took))), 65_536)
     return timed
 
 
@@ -96,7 +96,8 @@ def compare(workloads: Sequence[Workload], seconds: float) -> None:
                 tests.append((len(timed.phases), agreement(_reference(form, seconds).phases, timed.phases)))
             checks.append((workload.name, tests))
             size = f"{workload.template.width}, {workload.template.count(CZ):,}"
-            ratios = (f"{figure(ours / rate)}×" for rate in (rates[0], max(rates)))
+            static = [rate for rate, peer in zip(rates, peers(), strict=True) if not peer.narrow]
+            ratios = (f"{figure(ours / max(some))}×" for some in (static, rates))
             yield [workload.name, size, *map(figure, (ours, all_cores, *rates)), *ratios]
 
     names = [peer.name for peer in peers()]

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from benchmarks.peers.aer import Aer
-from benchmarks.peers.engines import Cirq, Qsim, Qulacs
-from benchmarks.peers.trajectories import Trajectories
+from benchmarks.peers.engines import AerState, Cirq, Qsim, Qulacs
+from benchmarks.peers.trajectories import Engine, Trajectories
 from eigenshot.backends import Batch, Program
 
 
@@ -26,9 +26,17 @@ class Peer(NamedTuple):
     setups: list[Callable[[Program], Sampler]]
 
 
-def peers() -> Iterator[Peer]:
-    aer = [partial(Aer, fusion_enable=False), partial(Aer, fusion_enable=True, fusion_threshold=1)]
-    yield Peer("Aer, static", False, [*aer])
-    yield Peer("Aer, narrow", True, [*aer])
-    for name, engine in {"Cirq": Cirq, "qsim": Qsim, "Qulacs": Qulacs}.items():
-        yield Peer(name, True, [partial(Trajectories, engine=engine, fusion=n) for n in range(2, 7)])
+def _driven(engine: type[Engine]) -> list[Callable[[Program], Sampler]]:
+    return [partial(Trajectories, engine=engine, fusion=qubits) for qubits in range(2, 6)]
+
+
+def peers() -> list[Peer]:
+    return [
+        Peer("AerSimulator, static", False, [Aer]),
+        Peer("AerState, static", False, _driven(AerState)),
+        Peer("AerSimulator", True, [Aer]),
+        Peer("AerState", True, _driven(AerState)),
+        Peer("Cirq", True, _driven(Cirq)),
+        Peer("qsim", True, _driven(Qsim)),
+        Peer("Qulacs", True, _driven(Qulacs)),
+    ]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from functools import cache
-from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -23,7 +22,7 @@ from eigenshot.circuits.paulis import LETTERS
 class Aer:
     """Identity gates and harmless errors are left out, and a whole batch is bound in one call."""
 
-    def __init__(self, program: Program, **options: Any) -> None:
+    def __init__(self, program: Program) -> None:
         template = program.template
         assert template is not None
         self._simulator = AerSimulator(
@@ -31,7 +30,6 @@ class Aer:
             precision="single",
             max_parallel_threads=1,
             enable_truncation=False,
-            **options,
         )
         self._folder = Folder(template, twirled=program.twirled)
         self._angles = ParameterVector("angle", 3 * len(self._folder.varying))

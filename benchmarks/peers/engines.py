@@ -1,4 +1,4 @@
-"""The state vectors of Qulacs, qsim and Cirq, each through its cheapest interface."""
+"""The state vectors of Aer, Qulacs, qsim and Cirq, each through its cheapest interface."""
 
 from __future__ import annotations
 
@@ -8,9 +8,47 @@ from typing import Any
 import cirq
 import numpy as np
 import qulacs
+from qiskit_aer.backends.controller_wrappers import AerStateWrapper
 from qsimcirq import qsim
 
 from benchmarks.peers.trajectories import Engine
+
+
+class AerState(Engine):
+    """Aer's C++ state, without circuits, jobs or results around it. It draws its own outcomes."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__(width)
+        self._state = AerStateWrapper()
+        options = {"method": "statevector", "max_parallel_threads": "1", "fusion_enable": "False"}
+        for key, value in options.items():
+            self._state.configure(key, value)
+        self._state.allocate_qubits(width)
+        self._state.initialize()
+        self._state.set_seed(1)
+        self._qubits = list(range(width))
+
+    def gate(self, qubits: Sequence[int], matrix: np.ndarray) -> Any:
+        if _is_diagonal(matrix):
+            return self._state.apply_diagonal, (list(qubits), matrix.diagonal().tolist())
+        return self._state.apply_unitary, (list(qubits), np.ascontiguousarray(matrix, complex))
+
+    def cz(self, a: int, b: int) -> Any:
+        return self._state.apply_cz, ([a, b],)
+
+    def restart(self) -> None:
+        self._state.apply_reset(self._qubits)
+
+    def apply(self, gates: list[Any]) -> None:
+        for method, arguments in gates:
+            method(*arguments)
+
+    def measure(self, qubit: int, uniform: float) -> int:
+        return self._state.apply_measure([qubit])
+
+
+def _is_diagonal(matrix: np.ndarray) -> bool:
+    return len(matrix) > 2 and np.abs(matrix - np.diag(matrix.diagonal())).max() < 1e-14
 
 
 class Qulacs(Engine):
@@ -20,7 +58,7 @@ class Qulacs(Engine):
         self._projectors = [(qulacs.gate.P0(qubit), qulacs.gate.P1(qubit)) for qubit in range(width)]
 
     def gate(self, qubits: Sequence[int], matrix: np.ndarray) -> Any:
-        if len(qubits) > 1 and np.abs(matrix - np.diag(matrix.diagonal())).max() < 1e-14:
+        if _is_diagonal(matrix):
             return qulacs.gate.DiagonalMatrix(list(qubits), matrix.diagonal().copy())
         return qulacs.gate.DenseMatrix(list(qubits), matrix)
 

@@ -1,4 +1,4 @@
-"""Drives another library's state vector through the narrow circuit, as favourably as we know how.
+"""Drives another library's state vector through a circuit, as favourably as we know how.
 
 Harmless errors are left out and the others drawn beforehand, so the library never visits a noise channel.
 Gates are fused and compiled once; only a fused gate that an error falls into runs gate by gate. Feedback

@@ -90,7 +90,7 @@ def follow_signs(grid: Grid, tally: Tally, points: Points, replay: Replay, found
     if abs(wrap(position - found.position)) < kernel.width or response.max() <= 0:
         return found
     terms = points.signs * np.log1p(kernel(points.positions - position) / level)
-    gain = max(float(terms @ points.counts), 0.0) ** 2 / (2 * terms**2 @ points.counts + 1e-200)
+    gain = max(float(terms @ points.counts), 0.0) ** 2 / float(2 * terms**2 @ points.counts + 1e-200)
     if tally.clustered and false_alarm_rate(gain, kernel, grid.interval.span) < _SIGNED_FALSE_ALARM:
         gain /= measure_spread(tally, points, replay, 0 * terms, 0 * terms, {"": terms}).totals[""].inflation
     rate = false_alarm_rate(gain, kernel, grid.interval.span)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from eigenshot.estimators import Fit
 from eigenshot.runner.goal import Goal
 from eigenshot.runner.selection import Selection
-from eigenshot.runner.store import StageRecord
+from eigenshot.runner.store import StageRecord, Store
 
 
 def caveats(selection: Selection, fit: Fit, interval: tuple[float, float]) -> list[str]:
@@ -15,18 +15,19 @@ def caveats(selection: Selection, fit: Fit, interval: tuple[float, float]) -> li
     found = [
         *_about_noise(stage, fit),
         *_about_trotter(stage, fit, interval),
-        *precision_warnings(stage, Goal.from_json(selection.store.fact("goal"))),
+        *precision_warnings(stage, selection.store),
     ]
     for part in selection.parts:
         found += [*part.stage.details.get("warnings", []), *part.store.fact("notes", [])]
     return list(dict.fromkeys(found))
 
 
-def precision_warnings(stage: StageRecord, goal: Goal) -> Iterator[str]:
-    shift = stage.details.get("trotter_error") or 0.0
-    if goal.precision is not None and goal.precision < shift:
+def precision_warnings(stage: StageRecord, store: Store) -> Iterator[str]:
+    """For a precision that was asked for after the circuit was chosen."""
+    shift, precision = stage.details.get("trotter_error") or 0.0, Goal.from_json(store.fact("goal")).precision
+    if store.fact("goal_since") is not None and precision is not None and precision < shift:
         yield (
-            f"The precision {goal.precision:g} undercuts the stored circuit's Trotter error, {shift:.2g}, "
+            f"The precision {precision:g} undercuts the stored circuit's Trotter error, {shift:.2g}, "
             "which more shots cannot lower. Start a new store, with more evolution.steps if you fixed them."
         )
 

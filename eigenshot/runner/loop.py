@@ -134,7 +134,7 @@ class Run:
         record = work.record
         measuring = record.role == "measurement"
         self._observer.stage("measuring" if measuring else f"pilot {record.number + 1}")
-        for warning in precision_warnings(record, self._goal) if measuring else ():
+        for warning in precision_warnings(record, self._store) if measuring else ():
             self._observer.say(f"warning: {warning}")
         queued = isinstance(self._backend, Provider)
         gauge = Gauge(self._store, record, self._goal, self._observer, every_batch=queued)

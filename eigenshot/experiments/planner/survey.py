@@ -19,6 +19,7 @@ PILOT_SHIFT = 0.25
 _SHOULDER_REACH = 6.0
 # An energy is known when a peak is sought again, so there is hardly a search to allow for.
 _CONFIRMING_FALSE_ALARM = 0.3
+_FEWEST_TO_CONFIRM = 5
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,9 @@ def _seen_again(peak: Sighting, pilot: Spectrogram, width: float, ghosts: bool) 
                 return other
         return None
 
-    return match(pilot.peaks) or match(pilot.around(peak.energy, _CONFIRMING_FALSE_ALARM))
+    if (found := match(pilot.peaks)) or pilot.count(peak.energy, width) < _FEWEST_TO_CONFIRM:
+        return found
+    return match(pilot.around(peak.energy, _CONFIRMING_FALSE_ALARM))
 
 
 def _under_coarse_peak(peak: Sighting, pilots: Sequence[Spectrogram]) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 
 from ruamel.yaml import YAML
 
+from eigenshot.experiments.spec import Spec
 from eigenshot.runner.result import Result
 from eigenshot.runner.store import StageRecord, Store
 
@@ -41,7 +42,8 @@ def resources(stage: StageRecord) -> Rows:
     counts = details.get("resources", {})
     if recipe:
         rows.append(("Window", "{kind}, {qubits} bits".format(**recipe["window"])))
-        rows.append(("Window infidelity", f"{counts['window_infidelity']:.1e}"))
+        if counts["window_infidelity"] > 1e-12:
+            rows.append(("Window infidelity", f"{counts['window_infidelity']:.1e}"))
         trotterised = recipe["method"] == "trotter" and "qubits" in counts
         rows.append(("Evolution", f"Trotter steps in each U: {recipe['steps']}" if trotterised else "exact"))
         rows.append(("Shots a circuit", f"{details['batching']['shots_per_circuit']:,}"))
@@ -68,7 +70,7 @@ def stages(store: Store) -> list[tuple[str, ...]]:
         (
             stage.role,
             f"{stage.sampling.time:.4g}",
-            f"{len(stage.sampling.window):,}",
+            f"{stage.sampling.kernel.width / stage.sampling.time:.2g}",
             f"{len(shots):,}",
             f"{sum(shots.values()):,}",
         )
@@ -91,9 +93,11 @@ def jobs(store: Store) -> list[tuple[str, ...]]:
 
 
 def spec_text(store: Store) -> str | None:
-    """The spec with the seed that was used."""
-    experiment = store.fact("experiment")
-    return experiment and _yaml(experiment["spec"] | {"seed": store.fact("seed")})
+    """The spec without its defaults, and with the seed that was used."""
+    if (experiment := store.fact("experiment")) is None:
+        return None
+    spec = Spec(**experiment["spec"] | {"seed": store.fact("seed")})
+    return _yaml(spec.model_dump(mode="json", exclude_defaults=True))
 
 
 def hamiltonian_text(store: Store) -> str | None:
