@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,16 +20,12 @@ _LUMPY = 2.0
 
 @dataclass(frozen=True)
 class Peak:
-    """A peak at `phase`, from −π to π, that holds the share `weight` of all shots.
-
-    `significance` is in standard deviations, before allowing for the search.
-    """
+    """A peak at `phase`, from −π to π, that holds the share `weight` of all shots."""
 
     phase: float
     stderr: float
     weight: float
     weight_stderr: float
-    significance: float
 
 
 def find_peaks(
@@ -67,7 +62,6 @@ def find_peaks(
                     float(errors[count + index]),
                     float(mixture.sizes[index] / shots),
                     float(errors[index] / shots),
-                    math.sqrt(2 * gains[index]),
                 )
                 for index in range(count)
             ]

@@ -155,9 +155,9 @@ class Spec(Block):
     def _check(self) -> Self:
         if self.shots is None and self.precision is None:
             raise KeyFault("shots", "nothing says when to stop. Give shots, precision or both.")
-        time = self.evolution.time
-        if isinstance(self.interval, tuple) and time != "auto":
-            width = self.interval[1] - self.interval[0]
+        time, interval = self.evolution.time, self.interval
+        if not isinstance(interval, AutoInterval) and time != "auto":
+            width = interval.gap if isinstance(interval, GuessAndGap) else interval[1] - interval[0]
             if width * time > 2 * math.pi * (1 + 1e-12):
                 raise KeyFault(
                     "interval",

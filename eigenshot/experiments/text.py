@@ -33,6 +33,8 @@ _SIGNS = str.maketrans(
 )
 _QUOTES = str.maketrans("\u201c\u201d\u2018\u2019", "\"\"''")
 
+# A cell such as #NAME? or #DIV/0! has lost its value, and must not pass for a comment.
+SPREADSHEET_ERROR = re.compile(r"""#(?:[A-Z]+(?:/0)?[!?]|N/?[AV])(?=[ "]*(?:[,;|\t\n]|$))""")
 UNSIGNED = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
 _REAL = re.compile(rf"[-+]?{UNSIGNED}")
 _COMPLEX = re.compile(rf"(?:[-+]?{UNSIGNED}(?=[-+]))?[-+]?(?:{UNSIGNED})?\*?(?:[ijIJ]|im)")

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from eigenshot.errors import InputError
-from eigenshot.estimators.online import OnlineEstimator
+from eigenshot.estimators.online import ESTIMATORS, OnlineEstimator
 from eigenshot.runner.store import Sampling
 
-ESTIMATORS = ("auto", "mean", "rescaled-mean", "fmpe", "nu-fmpe")
+_KINDS = ("auto", *ESTIMATORS)
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,8 @@ class Method:
         if given.keys() & {"background", "fidelity", "overlap"}:
             method = replace(method, background=None, fidelity=None, overlap=None)
         method = replace(method, **given)
-        if method.kind not in ESTIMATORS:
-            raise InputError(f"estimator: {kind!r} is unknown. Choose one of {', '.join(ESTIMATORS)}.")
+        if method.kind not in _KINDS:
+            raise InputError(f"estimator: {kind!r} is unknown. Choose one of {', '.join(_KINDS)}.")
         known = [value for value in (method.fidelity, method.overlap) if value is not None]
         if known and (len(known) < 2 or method.background is not None or not all(0 < v <= 1 for v in known)):
             raise InputError(

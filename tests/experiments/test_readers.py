@@ -128,8 +128,10 @@ def test_fermion_operators_follow_jordan_wigner(binary):
         ("[" * 100_000, "nests"),
         (b"\x80\x04\x95cos\nsystem\n", "pickle"),
         (bytes(range(256)), "not a text file"),
+        ("0.5 Z0\n#NAME?\n0.2 X0\n", "spreadsheet"),
+        ("0.5,Z0\n#REF!,X0\n", "line 2"),
     ],
-    ids=range(26),
+    ids=range(28),
 )
 def test_faults_are_named(content, words):
     assert words in refusal(read, content, label_order="qiskit")

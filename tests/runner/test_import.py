@@ -151,6 +151,7 @@ def test_a_plain_histogram_from_another_tool_beats_its_tallest_bin():
         ("phase,Phase\n1,2\n", "two 'phase' columns"),
         ("phase,sign\n0.1,1\n0,2,1\n", "line 3 .* decimal commas"),
         ("phase\n0.1\nn/a\n", "line 3 .* 'n/a' is not a finite number"),
+        ("phase,sign\n0.1,1\n#DIV/0!,1\n", "line 3 .* '#DIV/0!' is not a finite number"),
         ("phase,sign\n0.1,0\n", "neither 1 nor -1"),
         ("phase;count\n0,1;1.024\n", "'1.024' is ambiguous"),
         ("phase,count\n0.1,1e15\n", "limit"),

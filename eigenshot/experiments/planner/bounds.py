@@ -6,7 +6,6 @@ import math
 from functools import lru_cache
 
 from eigenshot.circuits.paulis import Hamiltonian, Pauli
-from eigenshot.errors import InputError
 
 Range = tuple[float, float]
 
@@ -41,16 +40,6 @@ def longest_time(bounds: Range, interval: Range) -> float:
     """The longest time step that keeps every alias at least half the interval's width away from it."""
     reach = _reach(bounds, interval)
     return 2 * math.pi / (reach + max((interval[1] - interval[0]) / 2, reach / 16))
-
-
-def check_width(interval: Range, time: float) -> None:
-    width = interval[1] - interval[0]
-    if width * time > 2 * math.pi * (1 + 1e-12):
-        raise InputError(
-            f"interval: its width, {width:.6g}, is more than 2π/time = {2 * math.pi / time:.6g}, so two "
-            f"energies in it would give the same phase. Narrow it, or lower evolution.time to "
-            f"{2 * math.pi / width:.3g} or 'auto'."
-        )
 
 
 def alias_warnings(bounds: Range, interval: Range, time: float) -> list[str]:

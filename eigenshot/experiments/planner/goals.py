@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from eigenshot.errors import NoPeakError
-from eigenshot.experiments.planner.bounds import Range, check_width
+from eigenshot.experiments.planner.bounds import Range
 from eigenshot.experiments.planner.design import Goal
 from eigenshot.experiments.planner.kernels import Scene
 from eigenshot.experiments.planner.pilots import Scout, shots_to_see
@@ -39,8 +39,6 @@ def given_overlap(spec: Spec) -> float | None:
 
 def goal_from_interval(spec: Spec, interval: Range) -> Goal:
     """The level is taken to lie a little above the middle, and the rest of the weight just above the edge."""
-    if spec.evolution.time != "auto":
-        check_width(interval, float(spec.evolution.time))
     low, high = interval
     span, overlap = high - low, given_overlap(spec) or ASSUMED_OVERLAP
     beyond = span / 4 if isinstance(spec.interval, GuessAndGap) else span / 8

@@ -6,7 +6,14 @@ import re
 
 from eigenshot.errors import InputError
 from eigenshot.experiments.readers.labels import PauliSum
-from eigenshot.experiments.text import UNSIGNED, plain_signs, shown, straight_quotes, to_complex
+from eigenshot.experiments.text import (
+    SPREADSHEET_ERROR,
+    UNSIGNED,
+    plain_signs,
+    shown,
+    straight_quotes,
+    to_complex,
+)
 
 _GAP = r"[ \t]*+"
 _NUMBER = rf"\([-+0-9.edj, ]++\)|(?>{UNSIGNED})(?:j|[-+](?>{UNSIGNED})j)?+(?![0-9.j])"
@@ -40,6 +47,11 @@ _LADDER = re.compile(r"([0-9]{1,9}) ?(\^?)")
 
 
 def read_sum(text: str, terms: PauliSum, from_file: bool = True) -> None:
+    if lost := SPREADSHEET_ERROR.search(text):
+        raise InputError(
+            f"{terms.where}: {_line(text, lost.start())}{lost[0]} is a spreadsheet's error, so a term has "
+            "been lost. Save the table again from its source."
+        )
     text = _without_headings(_tidied(text), terms)
     start = _skip(_BLANK, text, 0)
     if _ROW.match(text, start):

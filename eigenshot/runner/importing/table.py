@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from eigenshot.errors import InputError
-from eigenshot.experiments.text import plain_signs, read_text, shown
+from eigenshot.experiments.text import SPREADSHEET_ERROR, plain_signs, read_text, shown
 
 MAX_TABLE_BYTES = 2 << 30
 _MAX_TITLE_ROWS = 100
@@ -84,7 +84,7 @@ class Table:
         needed = max(index for index, heading in enumerate(headings) if _column(heading)) + 1
         try:
             for row in reader:
-                if not "".join(row).strip() or row[0].startswith("#"):
+                if not "".join(row).strip() or _is_comment(row[0]):
                     continue
                 if len(row) < needed or any(cell.strip() for cell in row[len(headings) :]):
                     raise InputError(
@@ -132,6 +132,10 @@ class Table:
             "is not a whole number from 0 up.",
         )
         return values.astype(np.int64)
+
+
+def _is_comment(first_cell: str) -> bool:
+    return first_cell.startswith("#") and not SPREADSHEET_ERROR.match(first_cell)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
