@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 from eigenshot.estimators import Fit
@@ -9,12 +10,16 @@ from eigenshot.runner.goal import Goal
 from eigenshot.runner.selection import Selection
 from eigenshot.runner.store import StageRecord, Store
 
+_UNRESOLVED_ERROR_BARS = 50
+
 
 def caveats(selection: Selection, fit: Fit, interval: tuple[float, float]) -> list[str]:
     stage = selection.stage
     found = [
         *_about_noise(stage, fit),
         *_about_trotter(stage, fit, interval),
+        *(_about_pilots_level(stage, fit) if interval == stage.sampling.interval else ()),
+        *_about_resolution(stage, fit, selection.store),
         *precision_warnings(stage, selection.store),
     ]
     for part in selection.parts:
@@ -29,6 +34,40 @@ def precision_warnings(stage: StageRecord, store: Store) -> Iterator[str]:
         yield (
             f"The precision {precision:g} undercuts the stored circuit's Trotter error, {shift:.2g}, "
             "which more shots cannot lower. Start a new store, with more evolution.steps if you fixed them."
+        )
+
+
+def _about_pilots_level(stage: StageRecord, fit: Fit) -> Iterator[str]:
+    """The measurement has its own time step, so it can meet a ghost that the pilots did not."""
+    findings, time = stage.details.get("findings", {}), stage.sampling.time
+    for peak in (peak for peak in findings.get("peaks", []) if peak["chosen"]):
+        allowed = findings["resolution"] / 2 + stage.details["trotter_error"]
+        if abs(fit.phase / time - peak["energy"]) > allowed + 5 * math.hypot(
+            fit.stderr / time, peak["stderr"]
+        ):
+            yield (
+                f"This energy disagrees with the level that the pilots found, at {peak['energy']:.6g}, so "
+                "do not "
+                "trust it: it may be a ghost made by noise. Estimate again with a narrow interval around "
+                "that level, or use 'mitigation: pec'."
+            )
+
+
+def _about_resolution(stage: StageRecord, fit: Fit, store: Store) -> Iterator[str]:
+    """Shots can take the error bar far below what the pilots resolved, unless `min_gap` rules a level out."""
+    resolution, stderr = (
+        stage.details.get("findings", {}).get("resolution", 0),
+        fit.stderr / stage.sampling.time,
+    )
+    opening = "The pilots could tell apart levels"
+    if resolution <= _UNRESOLVED_ERROR_BARS * stderr or any(opening in w for w in stage.details["warnings"]):
+        return
+    if store.fact("experiment")["spec"]["interval"].get("min_gap") is None:
+        yield (
+            f"{opening} {resolution:.2g} apart, which is {resolution / stderr:,.0f} standard errors. A "
+            "closer "
+            "level would shift the energy unseen. In a new store, set 'min_gap' to the least gap that you "
+            "expect, or ask for this 'precision' from the start."
         )
 
 

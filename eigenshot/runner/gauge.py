@@ -13,6 +13,7 @@ from eigenshot.runner.store import StageRecord, Store, StoredBatch
 
 # Refitting only when the shots have grown by this factor keeps the cost per shot constant.
 _REFIT_GROWTH = 1.1
+_PATIENCE_WITH_A_PEAK = 30
 
 
 class Gauge:
@@ -93,9 +94,8 @@ class Gauge:
         if self.precision is None:
             return False
         fit = self._fit
-        precise = fit is not None and fit.stderr / self._stage.sampling.time <= self.precision
         if fit is not None and fit.settled:
-            return precise
+            return fit.stderr / self._stage.sampling.time <= self.precision
         # With no limit on shots, a peak that never shows or never settles must not run for ever.
         patience = max(10 * self._planned, 5000 * self._stage.sampling.overhead**2)
-        return self.limit is None and self.shots >= patience
+        return self.limit is None and self.shots >= patience * (1 if fit is None else _PATIENCE_WITH_A_PEAK)

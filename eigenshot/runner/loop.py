@@ -34,6 +34,10 @@ from eigenshot.runner.workers import Workers
 
 # Where a provider states no price, a budget and a confirmation count shots.
 _SHOTS = Price("shots", per_shot=1.0)
+_GAVE_UP = (
+    " With no 'shots' given, a run gives up well past what its plan expected. If the level may be weak, "
+    "go on with 'eigenshot resume --shots N', or give its 'overlap'."
+)
 
 
 @dataclass(frozen=True)
@@ -207,8 +211,9 @@ def conclude(
     try:
         result = analyse(selection, goal.method, selection.sampling.interval, estimator)
     except NoPeakError as error:
-        store.set_facts(result=None, no_peak=str(error), finished=not out_of_budget)
-        raise
+        message = str(error) + _GAVE_UP * (goal.shots is None and not out_of_budget)
+        store.set_facts(result=None, no_peak=message, finished=not out_of_budget)
+        raise NoPeakError(message) from None
     if out_of_budget:
         result.warnings.append(_budget_spent(store, "so the run stopped short"))
     elif goal.precision is not None and result.stderr > goal.precision:

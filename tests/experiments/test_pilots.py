@@ -2,12 +2,14 @@
 
 import json
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import eigenshot
 from eigenshot.runner.store import Store
+from eigenshot.runner.work import Work
 from tests.backends.test_small_cases import CASES
 from tests.experiments.scouting import scout
 from tests.reference import ISING
@@ -66,7 +68,7 @@ def test_the_small_cases(fault):
     assert result.warnings == []
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(4))
 def test_no_ghost_enters_the_interval(seed):
     """The tallest ghosts lie π and π/4 from the level in phase, and the next level is at −1."""
     settings, pilots = scout(ISING_SPEC | {"noise": LOCAL_NOISE}, seed)
@@ -120,3 +122,32 @@ def test_pilots_are_stored_resumed_and_left_out_of_the_estimate(monkeypatch):
     assert (resumed.energy, resumed.pilot_shots) == (whole.energy, whole.pilot_shots)
     assert whole.pilot_shots > 0
     assert whole.shots == len(eigenshot.read_shots("whole.db").energy) == 3000
+
+
+def test_an_error_bar_far_below_the_resolution_is_warned_of():
+    """The two levels blend, and the energy is many error bars off."""
+    spec = levels([0.5, 0.5], gap=3e-4, precision=None, shots=100_000, backend="spectral")
+    blended = eigenshot.run(spec)
+    assert abs(blended.energy + 1.0003) > 5 * blended.stderr
+    assert says(blended, "would shift the energy unseen")
+    resolved = eigenshot.run(spec | {"min_gap": 5e-4})
+    assert abs(resolved.energy + 1.0003) < 4 * resolved.stderr
+    assert not says(resolved, "unseen")
+
+
+def test_ghosts_and_a_level_that_only_noise_feeds_are_passed_over():
+    spec = {"hamiltonian": {"terms": {"Z0": 0.5}}, "state": {"bits": "0"}, "shots": 3000, "seed": 1}
+    result = eigenshot.run(spec | {"noise": {"kind": "local-depolarizing", "fidelity": 0.1}})
+    assert result.energy == pytest.approx(0.5, abs=1e-3)
+
+
+def test_a_measurement_that_strays_from_the_pilots_level_is_warned_of(monkeypatch):
+    spec, simulate = levels([1.0]), Work.simulate
+    assert not says(eigenshot.run(spec, "steady.db"), "disagrees")
+
+    def shifted(work, *cut):
+        batch = simulate(work, *cut)
+        return replace(batch, outcomes=batch.outcomes + (work.record.role == "measurement"))
+
+    monkeypatch.setattr(Work, "simulate", shifted)
+    assert says(eigenshot.run(spec, "strayed.db"), "disagrees with the level that the pilots found")

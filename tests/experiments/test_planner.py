@@ -141,3 +141,21 @@ def test_a_hopeless_overhead_is_refused_with_a_depth_that_fits():
         eigenshot.run(spec | {"window": {"qubits": 10}})
     fitting = int(str(error.value).partition("window.qubits: ")[2][0])
     assert eigenshot.run(spec | {"window": {"qubits": fitting}}).overhead > 1
+
+
+def test_a_hopeless_overlap_is_named_as_the_cause():
+    with pytest.raises(eigenshot.InputError, match="overlap: 1e-09"):
+        eigenshot.run(ising(overlap=1e-9, precision=1e-3, backend="spectral"))
+
+
+def test_a_run_on_precision_alone_follows_a_weak_level_or_says_that_it_gave_up():
+    def weak(amplitude):
+        state = {"amplitudes": {"1": amplitude, "0": 1}}
+        spec = {"hamiltonian": {"terms": {"Z0": 0.5}}, "state": state, "interval": [-0.8, -0.2]}
+        return eigenshot.run(spec | {"backend": "spectral", "precision": 1e-3, "seed": 1})
+
+    found = weak(0.06)
+    assert abs(found.energy + 0.5) < 4 * found.stderr <= 4e-3
+    assert found.warnings == []
+    with pytest.raises(eigenshot.NoPeakError, match="gives up"):
+        weak(0.005)

@@ -141,6 +141,15 @@ def test_a_plain_histogram_from_another_tool_beats_its_tallest_bin():
     result = imported(table(outcome=range(64), count=counts))
     assert abs(result.energy - GROUND) < 0.1 * 2 * np.pi / 64 / 0.8
     assert any("no random offsets" in warning for warning in result.warnings)
+    Path("t.db").unlink()
+    as_phases = imported(table(phase=2 * np.pi * np.arange(64) / 64, count=counts))
+    assert any("no random offsets" in warning for warning in as_phases.warnings)
+
+
+def test_a_table_as_numpy_saves_it():
+    phases = np.random.default_rng(1).normal(0.8 * GROUND, 0.02, 300)
+    np.savetxt("saved.txt", np.column_stack([phases, np.ones(300)]), header="phase sign")
+    assert imported(Path("saved.txt").read_text()).shots == 300
 
 
 @pytest.mark.parametrize(
@@ -158,7 +167,8 @@ def test_a_plain_histogram_from_another_tool_beats_its_tallest_bin():
         ("outcome,offset\n10,0.1\n11,0.2\n1,0.3\n", "decimal number or a bitstring"),
         ("outcome,offset\n64,0.1\n", "does not fit in 6 bits"),
         ("outcome,offset,circuit\n3,0.1,0\n3,0.2,0\n", "two offsets"),
-        ("phase (degrees)\n10\n", "no header row"),
+        ("phase (degrees)\n10\n", "in radians"),
+        ("outcome,offset\n01101,0.1\n11100,0.2\n", "5 bits, as all do, not 6"),
     ],
 )
 def test_an_unclear_table_is_refused_with_its_cause(content, named):

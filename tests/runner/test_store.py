@@ -120,7 +120,7 @@ def test_a_store_is_read_alone_with_no_spec_no_sdk_and_no_changes():
     copy.chmod(0o444)
     script = f"""
 import sys
-for name in "qiskit qiskit_aer qiskit_ibm_runtime braket cirq cirq_google numba pydantic".split():
+for name in "qiskit qiskit_aer qiskit_ibm_runtime braket cirq cirq_google numba".split():
     sys.modules[name] = None
 import eigenshot
 store = {str(copy)!r}

@@ -20,6 +20,11 @@ def refusal(designer: Designer, design: Design) -> str | None:
         return None
     footprint, qubits = design.footprint, design.recipe.window.qubits
     shots = HOPELESS_SHOTS if designer.spec.shots is None else designer.spec.shots
+    if footprint.fidelity > 0.5 and footprint.overhead < 2:
+        return (
+            f"overlap: {design.scene.overlap:.2g} leaves no usable signal in {shots:,} shots. Start from a "
+            "state closer to the level, or correct 'overlap'."
+        )
     size = f"with {qubits} window qubits the circuit has about {footprint.two_qubit:,.0f} two-qubit gates"
     if footprint.overhead > 1:
         cause = f"mitigation: {size} and PEC's overhead is {footprint.overhead:.3g}"

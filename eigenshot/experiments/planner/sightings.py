@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from eigenshot.estimators.kernel import TWO_PI, wrap
+from eigenshot.estimators.kernel import TWO_PI, Kernel, wrap
 from eigenshot.estimators.peaks import find_peaks
 from eigenshot.estimators.samples import Samples
 from eigenshot.experiments.planner.kernels import kernel_of, peak_width
@@ -49,7 +49,7 @@ class Spectrogram:
         self.window, self.time, self.range = recipe.window, recipe.time, pilot.settings.interval
         self.width = peak_width(recipe.window, recipe.time)
         self.fidelity: float = pilot.settings.findings["fidelity"]
-        self._faintest = min_overlap * self.fidelity
+        self._min_overlap = min_overlap
         self.round: int = pilot.settings.findings["round"]
         self._period, self._bin = TWO_PI / self.time, TWO_PI / self.time / 2**self.window.qubits
         centre, span = sum(self.range) / 2, self.range[1] - self.range[0]
@@ -57,19 +57,26 @@ class Spectrogram:
         self._energies = centre + wrap(samples.phases[kept] - self.time * centre) / self.time
         self._circuits = None if samples.circuits is None else samples.circuits[kept]
         self._view = min(self.window.qubits, _VIEW_QUBITS, round(math.log2(span / self._bin)))
-        self._kernel = kernel_of(replace(self.window, qubits=self._view))
         self.worth = float(samples.phases.size)
         if samples.accepted is not None:
-            self.worth *= self._bin * 2**self._view / span / (TWO_PI * self._kernel.maximum)
+            self.worth *= self._bin * 2**self._view / span / (TWO_PI * self._kernel(self._view).maximum)
         self._whole = self._bin * 2**self._view > 0.99 * span
+
+    def _kernel(self, qubits: int) -> Kernel:
+        return kernel_of(replace(self.window, qubits=qubits))
 
     def count(self, energy: float, reach: float) -> int:
         return int(np.count_nonzero(np.abs(self._energies - energy) <= reach))
 
-    def around(self, energy: float, false_alarm: float = 1e-3) -> list[Sighting]:
+    def around(self, energy: float, false_alarm: float = 1e-3, qubits: int = _VIEW_QUBITS) -> list[Sighting]:
         """The peaks in the view about this energy. A shallow pilot has one view, of its whole range."""
-        span = self._bin * 2**self._view
-        centre = sum(self.range) / 2 if self._whole else energy
+        qubits = min(qubits, self._view)
+        span, kernel, whole = (
+            self._bin * 2**qubits,
+            self._kernel(qubits),
+            self._whole and qubits == self._view,
+        )
+        centre = sum(self.range) / 2 if whole else energy
         offsets = wrap(self.time * (self._energies - centre)) / self.time
         inside = np.abs(offsets) <= span / 2
         shots = np.count_nonzero(inside)
@@ -77,15 +84,15 @@ class Spectrogram:
             return []
         circuits = None if self._circuits is None else self._circuits[inside]
         peaks = find_peaks(
-            TWO_PI * offsets[inside] / span, self._kernel, circuits=circuits, false_alarm=false_alarm
+            TWO_PI * offsets[inside] / span, kernel, circuits=circuits, false_alarm=false_alarm
         )
         # Unless the view is the whole circle, its ends are cuts, and peaks near them are not trusted.
-        trusted = math.pi if span > 0.99 * self._period else math.pi - self._kernel.width
+        trusted = math.pi if span > 0.99 * self._period else math.pi - kernel.width
         scale, share = span / TWO_PI, shots / self.worth
         return [
             Sighting(centre + p.phase * scale, p.stderr * scale, p.weight * share, p.weight_stderr * share)
             for p in peaks
-            if abs(p.phase) <= (trusted if self._whole else _CORE * TWO_PI + self._kernel.width)
+            if abs(p.phase) <= (trusted if whole else _CORE * TWO_PI + kernel.width)
         ]
 
     @cached_property
@@ -97,8 +104,8 @@ class Spectrogram:
             found += [
                 p for p in self.around(centre) if all(abs(p.energy - q.energy) > self.width / 2 for q in seen)
             ]
-        found = [peak for peak in found if peak.weight >= self._faintest]
-        return sorted(found, key=lambda peak: peak.energy)
+        faintest = self._min_overlap * max([self.fidelity, *(peak.weight for peak in found)])
+        return sorted((peak for peak in found if peak.weight >= faintest), key=lambda peak: peak.energy)
 
     def _busy_places(self) -> list[float]:
         energies = np.sort(self._energies)
@@ -106,7 +113,7 @@ class Spectrogram:
             energies, energies - self.width
         )
         flat = (1 - self.fidelity) * energies.size * 2 * self.width / self._period
-        busy = counts >= flat + max(4 * math.sqrt(flat) + 3, self._faintest * self.worth)
+        busy = counts >= flat + max(4 * math.sqrt(flat) + 3, self._min_overlap * self.fidelity * self.worth)
         energies, counts = energies[busy], counts[busy]
         places: list[float] = []
         while energies.size and len(places) < _MOST_VIEWS + _LOWEST_VIEWS:

@@ -19,7 +19,8 @@ PILOT_SHIFT = 0.25
 _SHOULDER_REACH = 6.0
 # An energy is known when a peak is sought again, so there is hardly a search to allow for.
 _CONFIRMING_FALSE_ALARM = 0.3
-_FEWEST_TO_CONFIRM = 5
+_FEWEST_TO_CONFIRM, _CONFIRMING_VIEW_QUBITS = 5, 5
+_SURELY_SURVIVING = 0.8
 
 
 @dataclass(frozen=True)
@@ -56,11 +57,16 @@ def read_pilots(pilots: Sequence[Spectrogram], bounds: Range, min_overlap: float
     for pilot in peers:
         peaks = [p for p in pilot.peaks if bounds[0] - width <= p.energy <= bounds[1] + width]
         known = [level.energy for level in levels]
+        # Ghosts are many, so only a peak that could be the target gets a second, closer look.
+        worth_a_look = ghosts * min_overlap / 2 * max([pilot.fidelity, *(peak.weight for peak in peaks)])
         for peak in _merged(_without_shoulders(peaks, pilot) if ghosts else peaks, pilot.width):
             if any(abs(peak.energy - energy) < width for energy in known):
                 continue
-            others = [_seen_again(peak, other, width, ghosts) for other in peers if other is not pilot]
-            sightings = [peak, *(other for other in others if other is not None)]
+            sightings: list[Sighting] = [peak]
+            for other in (other for other in peers if other is not pilot):
+                if (again := _seen_again(peak, other, width, ghosts, peak.weight >= worth_a_look)) is None:
+                    break
+                sightings.append(again)
             if len(sightings) == len(peers) and (len(peers) > 1 or _under_coarse_peak(peak, pilots)):
                 levels.append(_pooled(peak, sightings))
             else:
@@ -75,7 +81,8 @@ def read_pilots(pilots: Sequence[Spectrogram], bounds: Range, min_overlap: float
     # Many errors are harmless, so more may survive than the fidelity says.
     survival = max(fidelity, sum(level.weight for level in levels))
     levels = sorted((replace(v, overlap=v.weight / survival) for v in levels), key=lambda level: level.energy)
-    least = min_overlap * fidelity
+    # Noise also feeds levels that the state does not touch, so a weight is judged by what survives.
+    least = min_overlap * max(fidelity, _SURELY_SURVIVING * survival)
     # A level gets the benefit of the doubt, since missing the lowest one gives a wrong energy.
     strong = (v for v in levels if v.weight + 3 * max(v.weight_stderr, math.sqrt(least / worth)) >= least)
     return Survey(tuple(levels), tuple(moved), next(strong, None), width, fidelity)
@@ -111,7 +118,9 @@ def _without_shoulders(peaks: Sequence[Sighting], pilot: Spectrogram) -> list[Si
     return [peak for peak in peaks if not any(is_shoulder(peak, parent) for parent in peaks)]
 
 
-def _seen_again(peak: Sighting, pilot: Spectrogram, width: float, ghosts: bool) -> Sighting | None:
+def _seen_again(
+    peak: Sighting, pilot: Spectrogram, width: float, ghosts: bool, closely: bool
+) -> Sighting | None:
     def match(peaks: Sequence[Sighting]) -> Sighting | None:
         for other in _merged(_without_shoulders(peaks, pilot) if ghosts else peaks, pilot.width):
             allowed = min(width, 2 * PILOT_SHIFT * width + 3 * math.hypot(peak.stderr, other.stderr))
@@ -124,9 +133,9 @@ def _seen_again(peak: Sighting, pilot: Spectrogram, width: float, ghosts: bool) 
                 return other
         return None
 
-    if (found := match(pilot.peaks)) or pilot.count(peak.energy, width) < _FEWEST_TO_CONFIRM:
+    if (found := match(pilot.peaks)) or not closely or pilot.count(peak.energy, width) < _FEWEST_TO_CONFIRM:
         return found
-    return match(pilot.around(peak.energy, _CONFIRMING_FALSE_ALARM))
+    return match(pilot.around(peak.energy, _CONFIRMING_FALSE_ALARM, _CONFIRMING_VIEW_QUBITS))
 
 
 def _under_coarse_peak(peak: Sighting, pilots: Sequence[Spectrogram]) -> bool:

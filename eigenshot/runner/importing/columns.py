@@ -12,6 +12,10 @@ from eigenshot.runner.importing.description import Description
 from eigenshot.runner.importing.table import Table
 
 OUTCOME_FORMS = ("decimal", "msb-first", "lsb-first")
+NO_OFFSETS = (
+    "The shots have no random offsets, so they lie on one grid, while the estimators expect a smooth "
+    "density. Below about a tenth of a bin, do not trust the error bar."
+)
 _PHASE_BITS = 32
 _TURN = 2 * math.pi
 
@@ -38,7 +42,8 @@ def read_rows(table: Table, description: Description, form: str | None) -> Rows:
         turns = np.rint(phases / _TURN % 1 * 2**_PHASE_BITS).astype(np.int64) % 2**_PHASE_BITS
         # An export's phases have the identity term in them already.
         constant = 0.0 if description.shots is not None else description.constant or 0.0
-        return Rows(_PHASE_BITS, constant, np.zeros(len(table)), turns)
+        on_grid = np.ptp(turns) > 0 and abs(np.exp(1j * len(description.window) * phases).mean()) > 0.99
+        return Rows(_PHASE_BITS, constant, np.zeros(len(table)), turns, [NO_OFFSETS] * bool(on_grid))
 
     if "outcome" not in table or description.bits is None:
         raise InputError(
@@ -85,6 +90,8 @@ def _outcomes(table: Table, rows: Rows, form: str | None) -> np.ndarray:
         )
         return outcomes
     table.refuse("outcome", ~binary | (lengths > bits), f"is not a string of {bits} bits. Check --qubits.")
+    if lengths.max() < bits and lengths.min() == lengths.max() and np.strings.startswith(digits, b"0").any():
+        table.refuse("outcome", binary, f"has {lengths.max()} bits, as all do, not {bits}. Check --qubits.")
     # Spreadsheets drop leading zeros.
     padded = np.strings.zfill(digits, bits).astype(f"S{bits}").view(np.uint8).reshape(-1, bits) - ord("0")
     weights = 1 << np.arange(bits, dtype=np.int64)

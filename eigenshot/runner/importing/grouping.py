@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eigenshot.runner.importing.columns import Rows
+from eigenshot.runner.importing.columns import NO_OFFSETS, Rows
 from eigenshot.runner.importing.table import Table
 from eigenshot.runner.store import Circuits, StoredBatch
 
@@ -36,10 +36,7 @@ def group_into_batches(
     else:
         circuit = np.arange(len(row))
     if "outcome" in table and "phase" not in table and len(np.unique(offsets)) < _FEWEST_OFFSETS:
-        rows.warnings.append(
-            "The outcomes have no random offsets, so they lie on one grid, while the estimators expect a "
-            "smooth density. Below about a tenth of a bin, do not trust the error bar."
-        )
+        rows.warnings.append(NO_OFFSETS)
     order = np.argsort(circuit, kind="stable")
     row, sizes = row[order], np.bincount(circuit)
     sizes = sizes[sizes > 0]

@@ -28,7 +28,7 @@ _NAMES = {
     "circuit": ("circuit",),
 }
 _COLUMNS = {alias: name for name, aliases in _NAMES.items() for alias in aliases}
-_HEADING = re.compile(r"#?\s*([a-z]+)\s*(?:[(\[]rad(?:ians)?[)\]])?")
+_HEADING = re.compile(r"([a-z]+)\s*(?:[(\[]rad(?:ians)?[)\]])?")
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -65,6 +65,7 @@ class Table:
 
     def _find_header(self, stream: io.StringIO) -> tuple[int, str, list[str]]:
         for number, line in enumerate(itertools.islice(stream, _MAX_TITLE_ROWS), 1):
+            line = line.lstrip("# ")
             splits = [(mark, _cells(line, mark)) for mark in (";", "\t", ",", "|", " ")]
             # A title can have the word "phase" in it, so spaces split only a row that is all column names.
             if not all(map(_column, splits[-1][1])):
@@ -74,7 +75,7 @@ class Table:
                 return number, delimiter, headings
         raise InputError(
             f"table: {self.path} has no header row with a 'phase', 'energy' or 'outcome' column. Name its "
-            f"columns in a first row, from: {', '.join(_NAMES)}."
+            f"columns in a first row, from: {', '.join(_NAMES)}. Phases and offsets must be in radians."
         )
 
     def _rows(
