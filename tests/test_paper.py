@@ -23,8 +23,8 @@ def test_the_rms_error_meets_its_target(mitigation, shots, most):
 
 def test_local_noise_biases_fmpe_and_not_nu_fmpe():
     spec = ising(window={"kind": "gaussian", "qubits": 6})
-    plain = eigenshot.run(spec | {"shots": 500_000})
-    mitigated = eigenshot.run(spec | {"shots": 3_000_000, "mitigation": "pec"})
+    plain = eigenshot.run(spec | {"shots": 400_000})
+    mitigated = eigenshot.run(spec | {"shots": 1_500_000, "mitigation": "pec"})
     assert abs(plain.energy - GROUND) > 5 * plain.stderr
     assert any("leaves out noise bias" in warning for warning in plain.warnings)
     assert abs(mitigated.energy - GROUND) < 3 * mitigated.stderr

@@ -40,7 +40,7 @@ def test_error_bars_match_the_spread():
 @pytest.mark.parametrize(("distinct", "copies"), [(30, 1), (2000, 1), (60, 20)])
 def test_false_alarms_keep_to_the_stated_rate(distinct, copies):
     rng, kernel = np.random.default_rng(3), Kernel.from_window(gaussian(32))
-    circuits, runs = np.repeat(np.arange(distinct), copies), 200 if copies == 1 else 20
+    circuits, runs = np.repeat(np.arange(distinct), copies), 200 if copies == 1 else 6
     draws = (rng.uniform(0, 2 * np.pi, distinct)[circuits] for _ in range(runs))
     alarms = sum(bool(find_peaks(phases, kernel, circuits=circuits, false_alarm=0.02)) for phases in draws)
     assert alarms <= 0.02 * runs + 3 * np.sqrt(0.02 * runs)

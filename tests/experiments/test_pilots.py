@@ -55,7 +55,8 @@ def test_molecules_through_trotter_circuits(shared, name):
 
 def test_tapered_h2_on_a_device_model(shared):
     hamiltonian = {"file": str(shared / "hamiltonians" / "h2.fcidump"), "taper": True}
-    result = from_file(shared, "h2.fcidump", hamiltonian=hamiltonian, backend="ibm:fake_marrakesh")
+    changes = {"hamiltonian": hamiltonian, "backend": "ibm:fake_marrakesh", "min_gap": 0.1}
+    result = from_file(shared, "h2.fcidump", **changes)
     assert result.energy == pytest.approx(-1.1373060, abs=1.6e-3)
 
 
