@@ -87,11 +87,12 @@ def exchanged(_: Any, lanes: Any, mask: Any) -> Any:
     """Lane l takes the value of lane l XOR mask, for a mask below 8."""
 
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        sources = builder.xor(_LANE_NUMBERS, _splat(builder, args[1]))
+        # One fixed shuffle for each bit: short of AVX-512, a variable one goes through memory.
         result = args[0]
-        for lane in map(_INTEGER, range(8)):
-            value = builder.extract_element(args[0], builder.extract_element(sources, lane))
-            result = builder.insert_element(result, value, lane)
+        for bit in (1, 2, 4):
+            order = ir.VectorType(ir.IntType(32), 8)([lane ^ bit for lane in range(8)])
+            wanted = builder.icmp_unsigned("!=", builder.and_(args[1], _INTEGER(bit)), _INTEGER(0))
+            result = builder.select(wanted, builder.shuffle_vector(result, result, order), result)
         return result
 
     return _LANES(_LANES, types.int64), emit
