@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
+import multiprocessing
+import signal
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
+from multiprocessing.connection import Connection
 from pathlib import Path
 
 import numpy as np
@@ -22,9 +25,10 @@ from eigenshot.backends.local import LocalSimulator
 from eigenshot.circuits.folding import Folder
 from eigenshot.circuits.template import CZ, Gate
 
-# Of about 40 comparisons of equal distributions, one falls below this once in 250 runs.
+# Of about 50 comparisons of equal distributions, one falls below this once in 200 runs.
 _LEAST_P_VALUE = 1e-4
 _MOST_REFERENCE_SHOTS = 200_000
+_PATIENCE = 10
 
 
 @dataclass
@@ -36,7 +40,7 @@ class Timed:
 
     @property
     def phases(self) -> np.ndarray:
-        return np.concatenate(self.samples)
+        return np.concatenate([[], *self.samples])
 
 
 def _time(sampler: Sampler, workload: Workload, seconds: float, stream: int, most: int = 10**9) -> Timed:
@@ -52,14 +56,34 @@ def _time(sampler: Sampler, workload: Workload, seconds: float, stream: int, mos
     return timed
 
 
+def _tune_and_time(peer: Peer, workload: Workload, seconds: float, results: Connection) -> None:
+    trials = []
+    for stream, setup in enumerate(peer.setups, 10):
+        sampler = setup(workload.program)
+        trials.append((_time(sampler, workload, seconds / 8, stream), sampler))
+        results.send(trials[-1][0])
+    best, sampler = max(trials, key=lambda trial: trial[0].rate)
+    if best.rate * seconds > 1:
+        results.send(_time(sampler, workload, seconds, 2))
+
+
 def _at_its_best(peer: Peer, workload: Workload, seconds: float) -> Timed:
-    samplers = (setup(workload.program) for setup in peer.setups)
-    trials = [(_time(sampler, workload, seconds / 8, 1), sampler) for sampler in samplers]
-    trial, sampler = max(trials, key=lambda pair: pair[0].rate)
-    if trial.rate * seconds < 2:
-        return trial
-    timed = _time(sampler, workload, seconds, 2)
-    return Timed(max(timed.rate, trial.rate), timed.samples + trial.samples)
+    """In a process of its own, which is stopped when its time is up. With no shot by then, the rate is 0."""
+    context, timed = multiprocessing.get_context("fork"), Timed()
+    receiver, sender = context.Pipe(duplex=False)
+    process = context.Process(target=_tune_and_time, args=(peer, workload, seconds, sender))
+    process.start()
+    sender.close()
+    deadline = time.monotonic() + _PATIENCE * seconds
+    with suppress(EOFError):
+        while receiver.poll(max(0, deadline - time.monotonic())):
+            more = receiver.recv()
+            timed = Timed(max(timed.rate, more.rate), timed.samples + more.samples)
+        process.kill()
+    process.join()
+    if process.exitcode not in (0, -signal.SIGKILL):
+        raise SystemExit(f"{peer.name} failed on {workload.name}.")
+    return timed
 
 
 @cache
@@ -84,21 +108,26 @@ def compare(workloads: Sequence[Workload], seconds: float) -> None:
     checks: list[tuple[str, list[tuple[int, float | None]]]] = []
 
     def rows() -> Iterator[list[str]]:
-        whole_run(ising(6), 1000)
+        whole_run(ising(6), 100_000)
         for workload in workloads:
             shots = math.ceil(_reference(workload, seconds).rate * 2 * seconds)
             ours, all_cores = whole_run(workload, shots), whole_run(workload, shots, None)
             rates, tests = [], []
             for peer in peers():
                 form = workload.narrow if peer.narrow else workload
-                timed = _at_its_best(peer, form, seconds)
+                reference, timed = _reference(form, seconds), _at_its_best(peer, form, seconds)
                 rates.append(timed.rate)
-                tests.append((len(timed.phases), agreement(_reference(form, seconds).phases, timed.phases)))
+                tests.append((len(timed.phases), agreement(reference.phases, timed.phases)))
             checks.append((workload.name, tests))
             size = f"{workload.template.width}, {workload.template.count(CZ):,}"
             static = [rate for rate, peer in zip(rates, peers(), strict=True) if not peer.narrow]
-            ratios = (f"{figure(ours / max(some))}×" for some in (static, rates))
-            yield [workload.name, size, *map(figure, (ours, all_cores, *rates)), *ratios]
+            ratios = (f"{figure(ours / max(some))}×" if any(some) else "–" for some in (static, rates))
+            yield [
+                workload.name,
+                size,
+                *(figure(r) if r else "–" for r in (ours, all_cores, *rates)),
+                *ratios,
+            ]
 
     names = [peer.name for peer in peers()]
     ratios = ["Over Aer, static", "Over the best"]

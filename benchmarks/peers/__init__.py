@@ -27,7 +27,7 @@ class Peer(NamedTuple):
 
 
 def _driven(engine: type[Engine]) -> list[Callable[[Program], Sampler]]:
-    return [partial(Trajectories, engine=engine, fusion=qubits) for qubits in range(2, 6)]
+    return [partial(Trajectories, engine=engine, fusion=qubits) for qubits in (4, 2, 5, 3)]
 
 
 def peers() -> list[Peer]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,8 @@ from qiskit_aer.backends.controller_wrappers import AerStateWrapper
 from qsimcirq import qsim
 
 from benchmarks.peers.trajectories import Engine
+
+_SEEDS = itertools.count(1)
 
 
 class AerState(Engine):
@@ -25,8 +28,7 @@ class AerState(Engine):
             self._state.configure(key, value)
         self._state.allocate_qubits(width)
         self._state.initialize()
-        self._state.set_seed(1)
-        self._qubits = list(range(width))
+        self._state.set_seed(next(_SEEDS))
 
     def gate(self, qubits: Sequence[int], matrix: np.ndarray) -> Any:
         if _is_diagonal(matrix):
@@ -37,7 +39,9 @@ class AerState(Engine):
         return self._state.apply_cz, ([a, b],)
 
     def restart(self) -> None:
-        self._state.apply_reset(self._qubits)
+        # One reset of all qubits would build a matrix on all of them.
+        for qubit in range(self.width):
+            self._state.apply_reset([qubit])
 
     def apply(self, gates: list[Any]) -> None:
         for method, arguments in gates:
