@@ -7,7 +7,7 @@ import os
 import tempfile
 from pathlib import Path
 
-PARTS = ("peers", "variants", "growth", "start-up", "cluster")
+PARTS = ("peers", "depth", "variants", "growth", "start-up", "cluster")
 
 
 def main() -> None:
@@ -25,6 +25,8 @@ def main() -> None:
         folder = Path(name)
         if "peers" in options.only:
             speed.compare([known[name] for name in options.workloads], options.seconds)
+        if "depth" in options.only:
+            speed.depth()
         if "variants" in options.only:
             speed.variants(options.seconds)
         if "growth" in options.only:

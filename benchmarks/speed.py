@@ -7,7 +7,7 @@ import multiprocessing
 import signal
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
@@ -141,6 +141,20 @@ def compare(workloads: Sequence[Workload], seconds: float) -> None:
     )
     if any(p is not None and p < _LEAST_P_VALUE for _, tests in checks for _, p in tests):
         raise SystemExit("A peer's distribution differs from that of local, so the timings are void.")
+
+
+def depth() -> None:
+    """The quickest of several runs, taken in turn, since a shared machine's speed wanders."""
+    workloads = [ising(controls) for controls in (6, 8, 10)]
+    ways: dict[str, Callable[[Workload], float]] = {
+        "A whole run": lambda workload: whole_run(workload, 500_000),
+        "Sampling alone": lambda workload: _reference.__wrapped__(workload, 1.0).rate,
+    }
+    rows = []
+    for name, measure in ways.items():
+        rates = np.max([list(map(measure, workloads)) for _ in range(3)], axis=0)
+        rows.append([name, *(f"{1e6 / rate:.1f}" for rate in rates), f"{rates[0] / rates[-1]:.1f}×"])
+    print_table(["µs a shot", "6 control qubits", "8", "10", "10 over 6"], rows)
 
 
 def variants(seconds: float) -> None:
