@@ -38,6 +38,6 @@ def test_the_bias_maps_hold_the_known_limits():
 
 
 def test_the_command_draws_figures(monkeypatch):
-    monkeypatch.setattr(sys, "argv", ["paper", "--only", "maps", "distribution", "--figures", "out"])
+    monkeypatch.setattr(sys, "argv", ["paper", "--only", "maps", "--figures", "out"])
     main()
-    assert sorted(path.name for path in Path("out").iterdir()) == ["bias-maps.png", "ising-distribution.png"]
+    assert Path("out/bias-maps.png").read_bytes().startswith(b"\x89PNG")

@@ -45,19 +45,12 @@ def test_public_files_on_spectral(shared, name):
     assert result.overlap == pytest.approx(FILES[name]["overlap"], abs=0.12)
 
 
-@pytest.mark.parametrize("name", ["h2.fcidump", "h4.data"])
-def test_molecules_through_trotter_circuits(shared, name):
-    result = from_file(shared, name)
-    assert result.energy == pytest.approx(FILES[name]["energy"], abs=1.6e-3)
+def test_a_molecule_through_trotter_circuits(shared):
+    """benchmarks/planner.py has the slower cases: H4, and tapered H2 on a device model."""
+    result = from_file(shared, "h2.fcidump")
+    assert result.energy == pytest.approx(-1.1373060, abs=1.6e-3)
     assert result.trotter_exact
     assert 0 < result.trotter_error < 1e-4
-
-
-def test_tapered_h2_on_a_device_model(shared):
-    hamiltonian = {"file": str(shared / "hamiltonians" / "h2.fcidump"), "taper": True}
-    changes = {"hamiltonian": hamiltonian, "backend": "ibm:fake_marrakesh", "min_gap": 0.1}
-    result = from_file(shared, "h2.fcidump", **changes)
-    assert result.energy == pytest.approx(-1.1373060, abs=1.6e-3)
 
 
 @pytest.mark.parametrize("fault", CASES)
