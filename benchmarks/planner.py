@@ -18,16 +18,14 @@ from typing import Any
 import numpy as np
 
 import eigenshot
+from benchmarks.paper import ising
 from eigenshot.experiments.examples import write_example
 from eigenshot.experiments.loading import read_spec
 
 Spec = dict[str, Any]
 
 PRECISION, CHEMICAL_ACCURACY = 4e-4, 1.6e-3
-ISING = {
-    "hamiltonian": {"terms": {f"Z{i}": 0.27 for i in range(4)} | {f"Z{i} Z{i + 1}": -0.46 for i in range(3)}},
-    "state": {"bits": "1111", "ry": 0.8},
-}
+ISING = {key: ising()[key] for key in ("hamiltonian", "state")}
 ISING_ENERGY, ISING_NEXT, ISING_OVERLAP = -2.46, -1.0, 0.518
 LOCAL = {"kind": "local-depolarizing", "fidelity": 1 / math.e}
 NOISES = {

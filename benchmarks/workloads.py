@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks import paper
 from eigenshot.backends import Batch, Program
 from eigenshot.circuits.qpe import compile_template
 from eigenshot.circuits.recipe import Recipe
@@ -71,18 +72,9 @@ def _workload(name: str, time: float, steps: int, window: str, controls: int, **
 
 def ising(controls: int, mitigation: str = "none") -> Workload:
     """The paper's experiment."""
-    terms = {f"Z{i}": 0.27 for i in range(4)} | {f"Z{i} Z{i + 1}": -0.46 for i in range(3)}
-    return _workload(
-        f"ising-{controls}" + "-pec" * (mitigation == "pec"),
-        1.0,
-        1,
-        "rectangular",
-        controls,
-        hamiltonian={"terms": terms},
-        state={"bits": "1111", "ry": 0.8},
-        interval=[-math.pi, -math.pi / 2],
-        mitigation=mitigation,
-    )
+    keys = {key: paper.ising()[key] for key in ("hamiltonian", "state", "interval")}
+    name = f"ising-{controls}" + "-pec" * (mitigation == "pec")
+    return _workload(name, 1.0, 1, "rectangular", controls, **keys, mitigation=mitigation)
 
 
 def _molecule(file: Path) -> dict[str, Any]:

@@ -8,11 +8,12 @@ from collections.abc import Iterator
 import numpy as np
 import qiskit_aer
 from qiskit import QuantumCircuit
-from qiskit.circuit import Instruction, ParameterVector
+from qiskit.circuit import Instruction, Parameter, ParameterVector
 from qiskit.quantum_info import Kraus
 from qiskit_aer.noise import PauliError
 
 from eigenshot.backends.contract import Program, Simulator
+from eigenshot.circuits.builder import is_identity
 from eigenshot.circuits.device import Device, Limits, Price
 from eigenshot.circuits.folding import Folder, euler_angles
 from eigenshot.circuits.noise import TemplateNoise, place_noise
@@ -46,11 +47,8 @@ class AerSimulator(Simulator):
                 "which unrolls the circuit and holds all its qubits at once. Use 'backend: local' or "
                 "'backend: spectral', or fewer window qubits or Trotter steps."
             )
-        self._folder = Folder(template, twirled=program.twirled)
-        self._angles = ParameterVector("angle", 3 * len(self._folder.varying))
-        self._feedback = ParameterVector("feedback", template.count(Feedback))
         noise = place_noise(template, program.noise)
-        self._circuit = self._build(template, noise)
+        self._aer = AerCircuit(template, noise, twirled=program.twirled)
         self._dynamic = template.is_dynamic
         self._noisy = noise.fidelity < 1
         circuit_seconds, shot_seconds = self._seconds("statevector")
@@ -60,19 +58,21 @@ class AerSimulator(Simulator):
         )
 
     def sample(self, batch: Batch) -> np.ndarray:
-        bindings = self._folder.bind(batch)
-        values = np.hstack([bindings.angles.reshape(batch.circuits, -1), bindings.feedback])
+        values, flips = self._aer.values(batch)
         shots = batch.shots_per_circuit
         groups = [values] if shots <= _SEED_STRIDE else np.split(values, batch.circuits)
         seeds = np.random.default_rng([batch.seed, 3]).integers(2**62, size=len(groups)).tolist()
         outcomes = [self._run(rows, shots, seed) for rows, seed in zip(groups, seeds, strict=True)]
-        return np.vstack(outcomes).astype(np.uint32) ^ bindings.flips[:, None]
+        return np.vstack(outcomes).astype(np.uint32) ^ flips[:, None]
 
     def _run(self, values: np.ndarray, shots: int, seed: int) -> list[list[int]]:
         simulator = qiskit_aer.AerSimulator(method=self._method(shots), enable_truncation=False)
-        binds = dict(zip([*self._angles, *self._feedback], values.T.tolist(), strict=True))
         job = simulator.run(
-            self._circuit, parameter_binds=[binds], shots=shots, seed_simulator=seed, memory=True
+            self._aer.circuit,
+            parameter_binds=self._aer.binds(values),
+            shots=shots,
+            seed_simulator=seed,
+            memory=True,
         )
         result = job.result()
         if not result.success:
@@ -81,20 +81,40 @@ class AerSimulator(Simulator):
 
     def _method(self, shots: int) -> str:
         """A density matrix serves all the shots of a noisy circuit; a state vector serves only one."""
-        if self._dynamic or not self._noisy or self._circuit.num_qubits > _MAX_DENSITY_QUBITS:
+        if self._dynamic or not self._noisy or self._aer.circuit.num_qubits > _MAX_DENSITY_QUBITS:
             return "statevector"
         return min(("statevector", "density_matrix"), key=lambda method: self._seconds(method) @ [1, shots])
 
     def _seconds(self, method: str) -> np.ndarray:
         """The rough cost of a circuit and of a shot."""
-        operations, amplitudes = len(self._circuit), 2**self._circuit.num_qubits
+        operations, amplitudes = len(self._aer.circuit), 2**self._aer.circuit.num_qubits
         binding = 3e-4 + 5e-6 * operations
         if method == "density_matrix":
             return np.array([binding + operations * (1e-5 + 4e-9 * amplitudes**2), 2e-6])
         one_pass = operations * (3e-6 + 1e-9 * amplitudes)
         return np.array([binding, one_pass] if self._noisy or self._dynamic else [binding + one_pass, 2e-6])
 
-    def _build(self, template: Template, noise: TemplateNoise) -> QuantumCircuit:
+
+class AerCircuit:
+    """A noisy template as one parametrised circuit. `skip_identities` leaves out constant identity gates."""
+
+    def __init__(
+        self, template: Template, noise: TemplateNoise, *, twirled: bool, skip_identities: bool = False
+    ) -> None:
+        self._folder = Folder(template, twirled=twirled)
+        self._angles = ParameterVector("angle", 3 * len(self._folder.varying))
+        self._feedback = ParameterVector("feedback", template.count(Feedback))
+        self.circuit = self._build(template, noise, skip_identities)
+
+    def values(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+        """A row of parameters for each circuit, and the readout twirl to undo."""
+        bindings = self._folder.bind(batch)
+        return np.hstack([bindings.angles.reshape(batch.circuits, -1), bindings.feedback]), bindings.flips
+
+    def binds(self, values: np.ndarray) -> list[dict[Parameter, list[float]]]:
+        return [dict(zip([*self._angles, *self._feedback], values.T.tolist(), strict=True))]
+
+    def _build(self, template: Template, noise: TemplateNoise, skip_identities: bool) -> QuantumCircuit:
         circuit = QuantumCircuit(template.width + bool(noise.scramble), template.bits)
         # Global noise hits all measurements of a shot or none, so an extra qubit remembers which.
         flag = template.width
@@ -111,7 +131,8 @@ class AerSimulator(Simulator):
                 first = 3 * self._folder.varying[index]
                 circuit.u(*self._angles[first : first + 3], op.qubit)
             elif isinstance(op, Gate):
-                circuit.u(*euler_angles(op.matrix), op.qubit)
+                if not (skip_identities and is_identity(op.matrix)):
+                    circuit.u(*euler_angles(op.matrix), op.qubit)
             elif isinstance(op, CZ):
                 circuit.cz(op.a, op.b)
             elif isinstance(op, Measure):

@@ -42,32 +42,27 @@ def _about_pilots_level(stage: StageRecord, fit: Fit) -> Iterator[str]:
     findings, time = stage.details.get("findings", {}), stage.sampling.time
     for peak in (peak for peak in findings.get("peaks", []) if peak["chosen"]):
         allowed = findings["resolution"] / 2 + stage.details["trotter_error"]
-        if abs(fit.phase / time - peak["energy"]) > allowed + 5 * math.hypot(
-            fit.stderr / time, peak["stderr"]
-        ):
+        doubt = math.hypot(fit.stderr / time, peak["stderr"])
+        if abs(fit.phase / time - peak["energy"]) > allowed + 5 * doubt:
             yield (
                 f"This energy disagrees with the level that the pilots found, at {peak['energy']:.6g}, so "
-                "do not "
-                "trust it: it may be a ghost made by noise. Estimate again with a narrow interval around "
-                "that level, or use 'mitigation: pec'."
+                "do not trust it: it may be a ghost made by noise. Estimate again with a narrow interval "
+                "around that level, or use 'mitigation: pec'."
             )
 
 
 def _about_resolution(stage: StageRecord, fit: Fit, store: Store) -> Iterator[str]:
     """Shots can take the error bar far below what the pilots resolved, unless `min_gap` rules a level out."""
-    resolution, stderr = (
-        stage.details.get("findings", {}).get("resolution", 0),
-        fit.stderr / stage.sampling.time,
-    )
+    resolution = stage.details.get("findings", {}).get("resolution", 0)
+    stderr = fit.stderr / stage.sampling.time
     opening = "The pilots could tell apart levels"
     if resolution <= _UNRESOLVED_ERROR_BARS * stderr or any(opening in w for w in stage.details["warnings"]):
         return
     if store.fact("experiment")["spec"]["interval"].get("min_gap") is None:
         yield (
             f"{opening} {resolution:.2g} apart, which is {resolution / stderr:,.0f} standard errors. A "
-            "closer "
-            "level would shift the energy unseen. In a new store, set 'min_gap' to the least gap that you "
-            "expect, or ask for this 'precision' from the start."
+            "closer level would shift the energy unseen. In a new store, set 'min_gap' to the least gap "
+            "that you expect, or ask for this 'precision' from the start."
         )
 
 

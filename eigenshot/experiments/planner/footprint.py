@@ -18,6 +18,7 @@ from eigenshot.circuits.recipe import Problem, Recipe
 from eigenshot.circuits.template import CZ, Block, Gate
 from eigenshot.circuits.windows import Window
 from eigenshot.errors import InputError
+from eigenshot.experiments.amplitudes import echelon_basis
 from eigenshot.experiments.experiment import Experiment
 from eigenshot.experiments.planner.kernels import stand_in
 from eigenshot.experiments.planner.trotter import commutes
@@ -70,12 +71,7 @@ def _power_gates(hamiltonian: Hamiltonian) -> tuple[np.ndarray, np.ndarray, np.n
 @lru_cache(maxsize=4)
 def _sector_size(hamiltonian: Hamiltonian) -> int:
     """How many basis states the terms' flips connect."""
-    independent: list[int] = []
-    for flip in sorted({pauli.x for pauli, _ in hamiltonian.terms}):
-        for earlier in independent:
-            flip = min(flip, flip ^ earlier)
-        independent += [flip] * bool(flip)
-    return 1 << len(independent)
+    return 1 << len(echelon_basis({pauli.x for pauli, _ in hamiltonian.terms}))
 
 
 def _error(table: dict) -> float:

@@ -54,15 +54,18 @@ def parse_grid(options: Sequence[str]) -> dict[str, list[Any]]:
             raise InputError(f"--vary: {shown(option)} is not KEY=A,B. Write it like window.qubits=4,6,8.")
         if key in grid:
             raise InputError(f"--vary: {shown(key)} is given twice. List all its values in one option.")
-        # Under its own key, a value such as bits 0011 is read as the spec would read it.
-        last = key.rpartition(".")[2] if key.rpartition(".")[2].isidentifier() else "values"
-        nested = any(mark in values for mark in "[{\"'")
-        read = [
-            parse_document(f"{last}: {text}", "YAML", f"--vary {key}")[last]
-            for text in ([f"[{values}]"] if nested else values.split(","))
-        ]
-        grid[key] = read[0] if nested else read
+        if any(mark in values for mark in "[{\"'"):
+            grid[key] = _read(key, f"[{values}]")
+        else:
+            grid[key] = [_read(key, text) for text in values.split(",")]
     return grid
+
+
+def _read(key: str, text: str) -> Any:
+    """Under its own key, a value such as bits 0011 is read as the spec would read it."""
+    last = key.rpartition(".")[2]
+    last = last if last.isidentifier() else "values"
+    return parse_document(f"{last}: {text}", "YAML", f"--vary {key}")[last]
 
 
 def grid_points(spec: Source, grid: Mapping[str, Iterable[Any]]) -> list[Point]:

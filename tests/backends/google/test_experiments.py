@@ -3,23 +3,15 @@
 import pytest
 
 import eigenshot
-from tests.reference import ISING
+from tests.runner.specs import ising
 
 WILLOW = {"backend": "google:virtual-willow_pink", "seed": 1}
 
 
 @pytest.mark.parametrize(("mitigation", "sharing"), [("none", "auto"), ("pec", 40)])
 def test_the_ising_energy(mitigation, sharing):
-    spec = {
-        "hamiltonian": {"terms": ISING},
-        "state": {"bits": "1111", "ry": 0.8},
-        "interval": [-3.14, -1.57],
-        "evolution": {"time": 1},
-        "window": {"kind": "gaussian", "qubits": 4},
-        "mitigation": mitigation,
-        "shots": 4000,
-        "shots_per_circuit": sharing,
-    }
+    window = {"kind": "gaussian", "qubits": 4}
+    spec = ising(window=window, mitigation=mitigation, shots=4000, shots_per_circuit=sharing)
     result = eigenshot.run(spec | WILLOW)
     assert abs(result.energy + 2.46) < 4 * result.stderr < (0.06 if mitigation == "pec" else 0.03)
     assert (

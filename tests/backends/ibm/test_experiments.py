@@ -1,19 +1,12 @@
 import pytest
 
 import eigenshot
-from tests.reference import ISING
+from tests.runner.specs import ising
 
 
 @pytest.mark.parametrize("mitigation", ["none", "pec"])
 def test_the_ising_chain_on_a_device_model(mitigation):
-    spec = {
-        "hamiltonian": {"terms": ISING},
-        "state": {"bits": "1111", "ry": 0.8},
-        "interval": [-3.14, -1.57],
-        "evolution": {"time": 1.0},
-        "window": {"kind": "gaussian", "qubits": 4},
-        "mitigation": mitigation,
-    }
+    spec = ising(window={"kind": "gaussian", "qubits": 4}, mitigation=mitigation)
     result = eigenshot.run(spec, "ising.db", backend="ibm:fake_marrakesh", shots=4000, seed=1)
     assert abs(result.energy + 2.46) < 4 * result.stderr < 0.035
     assert result.energy == pytest.approx(-2.46, abs=0.03)
