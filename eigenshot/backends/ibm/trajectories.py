@@ -10,10 +10,12 @@ from __future__ import annotations
 import numpy as np
 
 from eigenshot.backends.ibm.channels import NONE, NoisyCircuit
-from eigenshot.circuits.jit import helper, kernel
+from eigenshot.circuits.jit import Kernel
+from eigenshot.circuits.jit.compiler import compiled
 
 # How many steps one call of the kernel takes, so that it needs little memory and can be interrupted.
 _STEPS_PER_CALL = 1 << 17
+_run = Kernel(__name__, "_shots")
 
 
 def sample(circuit: NoisyCircuit, arguments: np.ndarray, shots: int, rng: np.random.Generator) -> np.ndarray:
@@ -28,11 +30,11 @@ def sample(circuit: NoisyCircuit, arguments: np.ndarray, shots: int, rng: np.ran
     stride = max(1, _STEPS_PER_CALL // len(phases))
     for start in range(0, shots, stride):
         part = outcomes[start : start + stride]
-        _shots(circuit, phases, rng.random((len(part), len(phases) + bits)), scratch, part)
+        _run(circuit, phases, rng.random((len(part), len(phases) + bits)), scratch, part)
     return outcomes
 
 
-@kernel
+@compiled
 def _shots(
     circuit: NoisyCircuit,
     phases: np.ndarray,
@@ -83,7 +85,7 @@ def _shots(
                 _clear(waiting[b])
 
 
-@helper
+@compiled
 def _jump(state: np.ndarray, trial: np.ndarray, operators: np.ndarray, a: int, b: int, draw: float) -> int:
     """Apply the operator that `draw` picks, normalise, and say which it was."""
     left, pick = draw * _weight(state), 0
@@ -105,7 +107,7 @@ def _jump(state: np.ndarray, trial: np.ndarray, operators: np.ndarray, a: int, b
     return pick
 
 
-@helper
+@compiled
 def _apply(state: np.ndarray, matrix: np.ndarray, a: int, b: int) -> None:
     """Qubit a is the low bit of the matrix's indices."""
     low = 1 << a
@@ -125,13 +127,13 @@ def _apply(state: np.ndarray, matrix: np.ndarray, a: int, b: int) -> None:
             state[place] = matrix[row, 0] * w + matrix[row, 1] * x + matrix[row, 2] * y + matrix[row, 3] * z
 
 
-@helper
+@compiled
 def _with_gap(count: int, bit: int) -> int:
     """`count` with a 0 pushed in at the place of value `bit`."""
     return count + (count & -bit)
 
 
-@helper
+@compiled
 def _weight(state: np.ndarray) -> float:
     total = 0.0
     for amplitude in state:
@@ -139,12 +141,12 @@ def _weight(state: np.ndarray) -> float:
     return total
 
 
-@helper
+@compiled
 def _clear(matrix: np.ndarray) -> None:
     matrix[0, 0] = matrix[1, 1] = 1
     matrix[0, 1] = matrix[1, 0] = 0
 
 
-@helper
+@compiled
 def _is_clear(matrix: np.ndarray) -> bool:
     return matrix[0, 0] == 1 and matrix[1, 1] == 1 and matrix[0, 1] == 0 and matrix[1, 0] == 0

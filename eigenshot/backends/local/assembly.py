@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -12,13 +12,12 @@ import numpy as np
 from eigenshot.backends.local.cliffords import Turn
 from eigenshot.backends.local.fusion import Group, tabulate
 from eigenshot.backends.local.jumps import Sectors, eigen_table
-from eigenshot.backends.local.kernels import records
-from eigenshot.backends.local.kernels.lanes import aligned
-from eigenshot.backends.local.kernels.records import Code, SweepCode
-from eigenshot.backends.local.kernels.shots import run_shots
+from eigenshot.backends.local.kernels import records, run_shots
+from eigenshot.backends.local.kernels.records import Code, SweepCode, aligned
 from eigenshot.backends.local.lowering import Lowered
 from eigenshot.backends.local.planning import Fused, Plan, Planned
 from eigenshot.backends.local.stretches import Retire
+from eigenshot.circuits.jit import Kernel
 
 
 class Assembled(NamedTuple):
@@ -28,7 +27,7 @@ class Assembled(NamedTuple):
     `weight_bits` bits.
     """
 
-    kernel: Callable[..., None]
+    kernel: Kernel
     code: Code | SweepCode
     shared_steps: int
     shared_end: int

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eigenshot.backends.local.kernels.drawing import draw_faults
+from eigenshot.backends.local.kernels import draw_faults
 from eigenshot.backends.local.kernels.records import NOISY_REPEAT, POSITION_SHIFT
 from eigenshot.circuits.mitigation.variants import Batch
 from eigenshot.circuits.noise.placement import TemplateNoise

@@ -14,9 +14,8 @@ import numpy as np
 
 from eigenshot.backends.local.cliffords import Turn
 from eigenshot.backends.local.fusion import Span, combinations
-from eigenshot.backends.local.kernels.lanes import aligned
-from eigenshot.backends.local.kernels.records import PASS
-from eigenshot.backends.local.kernels.state import rotate_each
+from eigenshot.backends.local.kernels import rotate_each
+from eigenshot.backends.local.kernels.records import PASS, aligned
 
 
 class Sectors(NamedTuple):

@@ -10,13 +10,13 @@ from eigenshot.backends.contract import Program
 from eigenshot.backends.local import costs
 from eigenshot.backends.local.assembly import assemble
 from eigenshot.backends.local.fault_drawer import FaultDrawer
-from eigenshot.backends.local.kernels.lanes import aligned
 from eigenshot.backends.local.kernels.records import (
     MAX_POSITION,
     MAX_SLOTS,
     MAX_WIDTH,
     POSITION_SHIFT,
     SIGNED_TURN,
+    aligned,
 )
 from eigenshot.backends.local.large.assembly import SweepPlan
 from eigenshot.backends.local.planning import Plan, Planned

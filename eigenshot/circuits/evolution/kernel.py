@@ -1,67 +1,53 @@
-"""The inner loops of the search for a walk. They use integers only, so every machine finds the same one.
-
-A state is a table with a column for each Pauli string. The first `kept` columns stay to the end, and are to
-be brought to their home qubits. Those from there to `count` are terms still to be made. Finished terms
-collect beyond `count`, latest first.
-
-A term may be made once it acts on one qubit and commutes with every waiting term of a lower rank. A rank is a
-tier and then a place in that tier. A group *opens*, and takes the next place, when its first term is made.
-"""
+"""The inner loops of the search for a walk. They use integers only, so every machine finds the same one."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from eigenshot.circuits.jit import helper, kernel
-
-# Rows of a state. In place of a rank, a kept column holds its home's mask and a finished term its depth.
-XS, ZS, RANK, GROUP, INDEX = range(5)
-TIER_SHIFT = 20
-UNOPENED = (1 << TIER_SHIFT) - 1
-# Rows of `Rules.values`.
-LAYER, OPEN, WAITING, LATER, KEPT = range(5)
-# Columns of a candidate, which end with its link.
-SCORE, HASH, PARENT, OPENS, LINK = range(5)
-
-
-class Rules(NamedTuple):
-    """`values[kind, cost]` estimates the work left in a column, and `promise[4 × mean cost]` is taken off
-    for each unopened group. `costs[support]` counts links to one qubit; it is empty if all pairs are coupled.
-    Links are tried for at most `breadth` terms at a time.
-    """
-
-    kept: int
-    breadth: int
-    links: np.ndarray
-    costs: np.ndarray
-    values: np.ndarray
-    promise: np.ndarray
-    sizes: np.ndarray
-    sums: np.ndarray
+from eigenshot.circuits.evolution.search import (
+    GROUP,
+    HASH,
+    INDEX,
+    KEPT,
+    LATER,
+    LAYER,
+    LINK,
+    OPEN,
+    OPENS,
+    PARENT,
+    RANK,
+    SCORE,
+    UNOPENED,
+    WAITING,
+    XS,
+    ZS,
+    Rules,
+)
+from eigenshot.circuits.jit.compiler import compiled
 
 
-@helper
+@compiled
 def _bit_count(mask: int) -> int:
     mask -= mask >> 1 & 0x5555555555555555
     mask = (mask & 0x3333333333333333) + (mask >> 2 & 0x3333333333333333)
     return (mask + (mask >> 4) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101 >> 56
 
 
-@helper
+@compiled
 def _cost(support: int, costs: np.ndarray) -> int:
     return costs[support] if len(costs) else _bit_count(support) - 1
 
 
-@helper
+@compiled
 def _linked(x: int, z: int, a: int, p: int, b: int, q: int) -> tuple[int, int]:
     """A string that anticommutes with one axis of a link gains the other."""
     at_a, at_b = -((x >> a & p >> 1 ^ z >> a & p) & 1), -((x >> b & q >> 1 ^ z >> b & q) & 1)
     return x ^ at_a & (q & 1) << b ^ at_b & (p & 1) << a, z ^ at_a & q >> 1 << b ^ at_b & p >> 1 << a
 
 
-@helper
+@compiled
 def _is_free(state: np.ndarray, kept: int, count: int, term: int) -> bool:
     x, z, rank = state[XS, term], state[ZS, term], state[RANK, term]
     for other in range(kept, count):
@@ -70,7 +56,7 @@ def _is_free(state: np.ndarray, kept: int, count: int, term: int) -> bool:
     return True
 
 
-@helper
+@compiled
 def _follow(
     parent: np.ndarray, count: int, state: np.ndarray, candidate: np.ndarray, depth: int, kept: int
 ) -> tuple[int, bool]:
@@ -106,7 +92,7 @@ def _follow(
     return count, opened
 
 
-@helper
+@compiled
 def _lowest_rank(state: np.ndarray, kept: int, count: int) -> int:
     lowest = 1 << 62
     for term in range(kept, count):
@@ -114,7 +100,7 @@ def _lowest_rank(state: np.ndarray, kept: int, count: int) -> int:
     return lowest
 
 
-@helper
+@compiled
 def _judge(state: np.ndarray, count: int, candidate: np.ndarray, rules: Rules) -> bool:
     """Fill in a score and a hash. Returns whether a term of the first tier still needs a link."""
     kept, _, _, costs, values, promise, sizes, sums = rules
@@ -122,7 +108,7 @@ def _judge(state: np.ndarray, count: int, candidate: np.ndarray, rules: Rules) -
     score = mixed = needed = 0
     for at in range(count):
         support, rank = state[XS, at] | state[ZS, at], state[RANK, at]
-        mixed += (support * 0x9E3779B1 + 77) * (state[INDEX, at] ** 2 * 0x85EBCA6B + support)
+        mixed += (support * 0x9E3779B1 + 77) * (state[INDEX, at] * state[INDEX, at] * 0x85EBCA6B + support)
         if at < kept:
             score += values[KEPT, _cost(support | rank, costs)]
             continue
@@ -140,7 +126,7 @@ def _judge(state: np.ndarray, count: int, candidate: np.ndarray, rules: Rules) -
     return needed > 0
 
 
-@helper
+@compiled
 def _mark_links(state: np.ndarray, count: int, rules: Rules, marks: np.ndarray) -> None:
     """Those that bring one of the nearest terms nearer, so that every search ends. Open groups go first."""
     kept, links, costs = rules.kept, rules.links, rules.costs
@@ -164,7 +150,7 @@ def _mark_links(state: np.ndarray, count: int, rules: Rules, marks: np.ndarray) 
                     marks[link] |= _cost(new_x | new_z, costs) < cost
 
 
-@kernel
+@compiled
 def propose(
     states: np.ndarray,
     counts: np.ndarray,
@@ -193,7 +179,7 @@ def propose(
     return found
 
 
-@kernel
+@compiled
 def advance(
     parents: np.ndarray, counts: np.ndarray, chosen: np.ndarray, depth: int, kept: int, states: np.ndarray
 ) -> None:

@@ -1,4 +1,12 @@
-"""Beam searches for short walks. Effort is counted in states and not in seconds, so results repeat."""
+"""Beam searches for short walks. Effort is counted in states and not in seconds, so results repeat.
+
+A state is a table with a column for each Pauli string. The first `kept` columns stay to the end, and are to
+be brought to their home qubits. Those from there to `count` are terms still to be made. Finished terms
+collect beyond `count`, latest first.
+
+A term may be made once it acts on one qubit and commutes with every waiting term of a lower rank. A rank is a
+tier and then a place in that tier. A group *opens*, and takes the next place, when its first term is made.
+"""
 
 from __future__ import annotations
 
@@ -9,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eigenshot.circuits.evolution import kernel
 from eigenshot.circuits.evolution.frames import Couplers, Link, axes
+from eigenshot.circuits.jit import Kernel
 from eigenshot.circuits.paulis import Pauli, X, Y, Z
 
 # Links, and the numbers of the terms that are made between them.
@@ -19,6 +27,32 @@ Route = tuple[Link | int, ...]
 _MAX_THOROUGH_WIDTH, _NARROW_BREADTH = 15, 12
 # Links × terms that may be tried for a starting frame, which takes about a second.
 _STARTING_WORK = 100_000_000
+_propose, _advance = (Kernel(f"{__package__}.kernel", name) for name in ("propose", "advance"))
+
+# Rows of a state. In place of a rank, a kept column holds its home's mask and a finished term its depth.
+XS, ZS, RANK, GROUP, INDEX = range(5)
+TIER_SHIFT = 20
+UNOPENED = (1 << TIER_SHIFT) - 1
+# Rows of `Rules.values`.
+LAYER, OPEN, WAITING, LATER, KEPT = range(5)
+# Columns of a candidate, which end with its link.
+SCORE, HASH, PARENT, OPENS, LINK = range(5)
+
+
+class Rules(NamedTuple):
+    """`values[kind, cost]` estimates the work left in a column, and `promise[4 × mean cost]` is taken off
+    for each unopened group. `costs[support]` counts links to one qubit; it is empty if all pairs are coupled.
+    Links are tried for at most `breadth` terms at a time.
+    """
+
+    kept: int
+    breadth: int
+    links: np.ndarray
+    costs: np.ndarray
+    values: np.ndarray
+    promise: np.ndarray
+    sizes: np.ndarray
+    sums: np.ndarray
 
 
 def _estimate(base: float, slope: float = 0.0, reach: float = 1.0, drift: float = 0.0) -> np.ndarray:
@@ -29,11 +63,11 @@ def _estimate(base: float, slope: float = 0.0, reach: float = 1.0, drift: float 
 
 # Fitted to give short walks for H4 and for an active space of LiH.
 _VALUES = np.zeros((5, 128), np.int64)
-_VALUES[kernel.LAYER] = _estimate(1.5, 0.25, 1.5)
-_VALUES[kernel.OPEN] = _estimate(0.55, 0.57, 2.3)
-_VALUES[kernel.WAITING] = _estimate(1, 0.1, 0.8, 0.001)
-_VALUES[kernel.LATER] = _estimate(1.5, drift=0.003)
-_VALUES[kernel.KEPT] = _estimate(0, drift=0.1)
+_VALUES[LAYER] = _estimate(1.5, 0.25, 1.5)
+_VALUES[OPEN] = _estimate(0.55, 0.57, 2.3)
+_VALUES[WAITING] = _estimate(1, 0.1, 0.8, 0.001)
+_VALUES[LATER] = _estimate(1.5, drift=0.003)
+_VALUES[KEPT] = _estimate(0, drift=0.1)
 _PROMISE = np.rint(500 * np.exp(-np.arange(512) / 5.5)).astype(np.int64)
 
 
@@ -129,30 +163,28 @@ class Searcher:
     def _levels(self, kept_columns: np.ndarray, task: Task, beam: int) -> Iterator[_Level]:
         """The best state after no link, one link, two links, …"""
         kept, count = kept_columns.shape[1], kept_columns.shape[1] + len(task.tiers)
-        states, spare = np.zeros((2, beam, kernel.INDEX + 1, count), np.int64)
-        ranks = task.tiers << kernel.TIER_SHIFT | np.where(task.groups, kernel.UNOPENED, 0)
-        states[0, : kernel.GROUP, :kept] = kept_columns
-        states[0, : kernel.INDEX, kept:] = np.vstack([task.masks, ranks, task.groups])
-        states[0, kernel.INDEX] = np.arange(count) - kept
+        states, spare = np.zeros((2, beam, INDEX + 1, count), np.int64)
+        ranks = task.tiers << TIER_SHIFT | np.where(task.groups, UNOPENED, 0)
+        states[0, :GROUP, :kept] = kept_columns
+        states[0, :INDEX, kept:] = np.vstack([task.masks, ranks, task.groups])
+        states[0, INDEX] = np.arange(count) - kept
         sizes, breadth = np.bincount(task.groups), _NARROW_BREADTH if self.is_wide else count
-        rules = kernel.Rules(
-            kept, breadth, self._links, self._costs, _VALUES, _PROMISE, sizes, np.zeros_like(sizes)
-        )
+        rules = Rules(kept, breadth, self._links, self._costs, _VALUES, _PROMISE, sizes, np.zeros_like(sizes))
         marks = np.zeros(len(self._links), bool)
-        candidates = np.zeros((2 * beam * len(marks) + 1, kernel.LINK + 4), np.int64)
+        candidates = np.zeros((2 * beam * len(marks) + 1, LINK + 4), np.int64)
         # The first link has no axes, and so only makes the terms that are due at the start.
         chosen, counts = candidates[:1].copy(), np.array([count])
-        chosen[0, kernel.OPENS] = 1
+        chosen[0, OPENS] = 1
         history: list[np.ndarray] = []
         while True:
-            kernel.advance(states, counts, chosen, len(history), kept, spare)
-            states, spare, counts = spare, states, chosen[:, kernel.HASH].copy()
+            _advance(states, counts, chosen, len(history), kept, spare)
+            states, spare, counts = spare, states, chosen[:, HASH].copy()
             history.append(chosen)
             yield _Level(history, states[0, :, counts[0] :], counts[0] == kept)
-            found = candidates[: kernel.propose(states, counts, rules, spare[0], marks, candidates)]
-            order = np.lexsort((found[:, kernel.HASH], found[:, kernel.SCORE]))
+            found = candidates[: _propose(states, counts, rules, spare[0], marks, candidates)]
+            order = np.lexsort((found[:, HASH], found[:, SCORE]))
             # States whose terms lie on the same qubits count as one, which keeps the beam varied.
-            hashes = found[order, kernel.HASH]
+            hashes = found[order, HASH]
             chosen = found[order[np.concatenate([[True], hashes[1:] != hashes[:-1]])][:beam]]
 
 
@@ -165,15 +197,15 @@ class _Level(NamedTuple):
 
     @property
     def score(self) -> int:
-        return int(self.history[-1][0, kernel.SCORE])
+        return int(self.history[-1][0, SCORE])
 
     def route(self) -> Route:
-        made = self.made[[kernel.RANK, kernel.INDEX], ::-1].T.tolist()
+        made = self.made[[RANK, INDEX], ::-1].T.tolist()
         backwards: list[Link | int] = []
         at = 0
         for depth in reversed(range(len(self.history))):
             while made and made[-1][0] == depth:
                 backwards.append(made.pop()[1])
-            backwards.append(Link(*self.history[depth][at, kernel.LINK :].tolist()))
-            at = self.history[depth][at, kernel.PARENT]
+            backwards.append(Link(*self.history[depth][at, LINK:].tolist()))
+            at = self.history[depth][at, PARENT]
         return tuple(backwards[-2::-1])

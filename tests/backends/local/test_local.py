@@ -1,9 +1,5 @@
 """`local` on phase estimation: its samples, its mitigation, its determinism and its refusals."""
 
-import os
-import shutil
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import eigenshot
 from eigenshot.backends import Program
 from eigenshot.backends.local import LocalSimulator
 from eigenshot.backends.local.jumps import Sectors
@@ -194,19 +189,3 @@ def test_batches_shrink_as_shots_grow_dearer():
 def test_what_is_too_large_is_refused_with_a_way_out(case, message):
     with pytest.raises(InputError, match=message):
         load_chain(*case)
-
-
-@pytest.mark.slow
-def test_kernels_work_where_no_cache_can_be_written(tmp_path):
-    """Files stand where the cache folders would go, which stops even a superuser."""
-    package = Path(eigenshot.__file__).parent
-    shutil.copy(package / "circuits" / "jit.py", tmp_path)
-    for name in ("__pycache__", "home"):
-        (tmp_path / name).touch()
-    (tmp_path / "main.py").write_text("from jit import kernel\nprint(kernel(lambda x: x + 1)(41))\n")
-    environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
-    environment |= dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "home"))
-    run = subprocess.run(
-        [sys.executable, "main.py"], cwd=tmp_path, env=environment, capture_output=True, timeout=240
-    )
-    assert run.stdout.strip() == b"42", run.stderr

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from eigenshot.backends.local.kernels.records import END, POSITION_SHIFT
-from eigenshot.circuits.jit import helper, kernel
+from eigenshot.circuits.jit.compiler import compiled, uniform
 
 
-@helper
+@compiled
 def _last_not_above(edges: np.ndarray, first: int, count: int, value: float) -> int:
     while count > 1:
         half = count >> 1
@@ -20,7 +20,7 @@ def _last_not_above(edges: np.ndarray, first: int, count: int, value: float) -> 
     return first
 
 
-@kernel
+@compiled
 def draw_faults(
     repeats: np.ndarray,
     hazards_before: np.ndarray,
@@ -41,13 +41,13 @@ def draw_faults(
         circuit = shot // (len(starts) // len(ceilings))
         limit = len(entries) - 3 - (inserted_starts[circuit + 1] - inserted_starts[circuit])
         starts[shot] = used
-        point = -math.log(1 - ceilings[circuit] * rng.random()) if total_hazard > 0 else 1.0
+        point = -math.log(1 - ceilings[circuit] * uniform(rng)) if total_hazard > 0 else 1.0
         while point < total_hazard and used <= limit:
             repeat = repeats[_last_not_above(hazards_before, np.int64(0), len(repeats), point)]
-            turn = min(int((point - repeat.hazard_before) / repeat.hazard), repeat.times - 1)
+            turn = min(np.int64((point - repeat.hazard_before) / repeat.hazard), repeat.times - 1)
             shift = repeat.hazard_before + turn * repeat.hazard - edges[repeat.first]
             row = _last_not_above(edges, repeat.first, repeat.rows, point - shift)
-            choice = rng.random() * code_edges[row, 14]
+            choice = uniform(rng) * code_edges[row, 14]
             code = 1
             for column in range(14):
                 code += code_edges[row, column] <= choice
@@ -56,7 +56,7 @@ def draw_faults(
                 if code >> 2 * side & 3:
                     entries[used] = position | sites[row, 1 + side] << 2 | code >> 2 * side & 3
                     used += 1
-            point = shift + edges[row + 1] - math.log(1 - rng.random())
+            point = shift + edges[row + 1] - math.log(1 - uniform(rng))
         if used > limit:
             return -1
         for index in range(inserted_starts[circuit], inserted_starts[circuit + 1]):

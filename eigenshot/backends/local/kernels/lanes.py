@@ -10,7 +10,6 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.cgutils import get_or_insert_function
@@ -28,12 +27,6 @@ class _Lanes(types.Type):
 
 _LANES, _HALF = _Lanes(8), _Lanes(4)
 register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.doubles))
-
-
-def aligned(doubles: int) -> np.ndarray:
-    """Zeros that start on a cache line."""
-    padded = np.zeros(doubles + 7)
-    return padded[-padded.ctypes.data % 64 // 8 :][:doubles]
 
 
 def _operator(operation: Callable[..., Any], instruction: str) -> None:

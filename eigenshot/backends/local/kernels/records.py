@@ -76,6 +76,15 @@ TERM = _record("turn sign x z rows")
 SWEEP = _record("kind first last pivots toggles")
 # Larger tables push the state's vectors out of the nearest cache.
 MAX_ROWS = 128
+# The numbers in the tables of one sweep: the shears' tangents, and then the rows.
+TANGENTS = 128
+TABLES = TANGENTS + 8 * MAX_ROWS
+
+
+def aligned(doubles: int) -> np.ndarray:
+    """Zeros that start on a cache line."""
+    padded = np.zeros(doubles + 7)
+    return padded[-padded.ctypes.data % 64 // 8 :][:doubles]
 
 
 class SweepCode(NamedTuple):

@@ -15,17 +15,17 @@ from eigenshot.backends.local.kernels import records
 from eigenshot.backends.local.kernels.lanes import bit_count, load, spread, store, trailing_zeros
 from eigenshot.backends.local.kernels.records import POSITION_SHIFT, QUBIT_MASK, Code
 from eigenshot.backends.local.kernels.state import apply_gate, apply_table, jump_over, retire, rotate
-from eigenshot.circuits.jit import helper, kernel
+from eigenshot.circuits.jit.compiler import compiled, uniform
 
 
-@helper
+@compiled
 def fill_squares(squares: np.ndarray, offset: float) -> None:
     squares[0] = complex(math.cos(offset / 2), math.sin(offset / 2))
     for at in range(1, len(squares)):
         squares[at] = squares[at - 1] * squares[at - 1]
 
 
-@helper
+@compiled
 def _half_phase(squares: np.ndarray, weight: int) -> complex:
     """exp(i · weight · r / 2), from its values at the weights 1, 2, 4, …"""
     phase, bits = 1 + 0j, abs(weight)
@@ -35,7 +35,7 @@ def _half_phase(squares: np.ndarray, weight: int) -> complex:
     return phase if weight > 0 else complex(phase.real, -phase.imag)
 
 
-@helper
+@compiled
 def _solo_matrix(
     step: Any, factors: np.ndarray, floats: np.ndarray, squares: np.ndarray, flips: int, outcome: int
 ) -> tuple[complex, ...]:
@@ -53,7 +53,7 @@ def _solo_matrix(
     return a, b, c, d
 
 
-@helper
+@compiled
 def walk(
     step: Any,
     moves: np.ndarray,
@@ -106,7 +106,7 @@ def walk(
     return fault, flips, phases, outcome
 
 
-@kernel
+@compiled
 def run_shots(
     code: Code,
     shared_steps: int,
@@ -155,7 +155,7 @@ def run_shots(
                 index += 1
                 continue
             if step.kind == records.RETIRE:
-                flips ^= step.qubits * retire(work, here, step.size, 1 << step.slot, rng.random())
+                flips ^= step.qubits * retire(work, here, step.size, 1 << step.slot, uniform(rng))
                 index += 1
                 continue
 

@@ -18,13 +18,13 @@ from eigenshot.backends.local.kernels.lanes import (
     total,
     trailing_zeros,
 )
-from eigenshot.circuits.jit import helper, kernel
+from eigenshot.circuits.jit.compiler import compiled
 
 # A sector with less weight than this holds only rounding errors.
 _DUST = 1e-26
 
 
-@helper
+@compiled
 def rotate(work: np.ndarray, here: int, vectors: int, x: int, z: int, cos: float, sin: float) -> None:
     """Apply cos + i·sin·P in place: ψ'[b] = cos·ψ[b] + i·(−i)^|x AND z|·sin·(−1)^|b AND z|·ψ[b XOR x]."""
     ys = bit_count(x & z)
@@ -53,7 +53,7 @@ def rotate(work: np.ndarray, here: int, vectors: int, x: int, z: int, cos: float
         store(work, at_a + 8, imag)
 
 
-@kernel
+@compiled
 def rotate_each(states: np.ndarray, vectors: int, rotations: np.ndarray) -> None:
     """Apply single-rotation passes to each of several states that lie end to end."""
     for here in range(0, len(states), 16 * vectors):
@@ -62,7 +62,7 @@ def rotate_each(states: np.ndarray, vectors: int, rotations: np.ndarray) -> None
             rotate(states, here, vectors, turn.x, turn.z, turn.cos, turn.sin)
 
 
-@helper
+@compiled
 def apply_table(
     work: np.ndarray,
     here: int,
@@ -98,7 +98,7 @@ def apply_table(
         row ^= integers[np.uint64(toggles + trailing_zeros(vector + 1))]
 
 
-@helper
+@compiled
 def apply_gate(
     work: np.ndarray, here: int, there: int, vectors: int, bit: int, matrix: tuple[complex, ...]
 ) -> None:
@@ -127,7 +127,7 @@ def apply_gate(
         store(work, at + 8, real * own_imag + imag * own_real + other_real * by_imag + other_imag * by_real)
 
 
-@helper
+@compiled
 def retire(work: np.ndarray, here: int, size: int, bit: int, uniform: float) -> int:
     """Measure a slot and close the gap that it leaves."""
     half, zero, one = spread(0.5), spread(0.0), spread(0.0)
@@ -155,7 +155,7 @@ def retire(work: np.ndarray, here: int, size: int, bit: int, uniform: float) -> 
     return value
 
 
-@helper
+@compiled
 def jump_over(
     work: np.ndarray,
     here: int,
@@ -180,7 +180,7 @@ def jump_over(
                 index = base ^ integers[np.uint64(members + member)]
                 at, slot = np.uint64(here + index + (index & -8)), np.uint64(scratch + member + (member & -8))
                 work[slot], work[slot + np.uint64(8)] = work[at], work[at + np.uint64(8)]
-                weight += work[at] ** 2 + work[at + np.uint64(8)] ** 2
+                weight += work[at] * work[at] + work[at + np.uint64(8)] * work[at + np.uint64(8)]
             if weight < _DUST:
                 continue
             table = jump.table + sector * (2 * matrix + 16 * bands)

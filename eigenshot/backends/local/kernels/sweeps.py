@@ -23,14 +23,10 @@ from eigenshot.backends.local.kernels.lanes import (
 from eigenshot.backends.local.kernels.records import POSITION_SHIFT, SweepCode
 from eigenshot.backends.local.kernels.shots import fill_squares, walk
 from eigenshot.backends.local.kernels.state import rotate
-from eigenshot.circuits.jit import helper, kernel
-
-_TANGENTS = 128
-# The numbers in the tables of one sweep.
-TABLES = _TANGENTS + 8 * records.MAX_ROWS
+from eigenshot.circuits.jit.compiler import compiled, uniform
 
 
-@helper
+@compiled
 def _fill_tables(work: np.ndarray, table: int, sweep: Any, terms: np.ndarray, turns: np.ndarray) -> None:
     """First the shears' signed tangents, for each of their four rows and eight pairs. Then the cosine and the
     sine of the last stage's joint angle, row by row, times the cosines that the shears leave out.
@@ -49,7 +45,7 @@ def _fill_tables(work: np.ndarray, table: int, sweep: Any, terms: np.ndarray, tu
             own = signed_by(tan, (other * (pair & 1) ^ terms[first + 2].x * (pair >> 1)) & term.z)
             for row in range(4):
                 store(work, table + 32 * row + 16 * stage + 4 * pair, signed_by(own, row & 1 << stage))
-    table, rows = table + _TANGENTS, 1
+    table, rows = table + records.TANGENTS, 1
     store(work, table, spread_half(cosines))
     store(work, table + 4, spread_half(0.0))
     for index in range(first + 2, sweep.last):
@@ -67,26 +63,26 @@ def _fill_tables(work: np.ndarray, table: int, sweep: Any, terms: np.ndarray, tu
             store(work, at + 4, joint_sin * by_cos + joint_cos * by_sin)
 
 
-@helper
+@compiled
 def _sheared(a: Any, b: Any, tan: Any) -> tuple[Any, Any]:
     """A rotation divided by its cosine, which halves the work."""
     return a + tan * b, b - tan * a
 
 
-@helper
+@compiled
 def _store_turned(work: np.ndarray, at_a: int, at_b: int, a: Any, b: Any, entry: int) -> None:
     cos, sin = load_half(work, entry), load_half(work, entry + 4)
     store(work, at_a, cos * a + sin * b)
     store(work, at_b, cos * b - sin * a)
 
 
-@helper
+@compiled
 def _sweep(
     work: np.ndarray, here: int, table: int, end: int, sweep: Any, terms: np.ndarray, integers: np.ndarray
 ) -> None:
     """Eight vectors stay in registers through all three stages."""
     x, y, z = terms[sweep.first].x, terms[sweep.first + 1].x, terms[sweep.first + 2].x
-    pivots, toggles, joint = sweep.pivots, sweep.toggles, table + _TANGENTS
+    pivots, toggles, joint = sweep.pivots, sweep.toggles, table + records.TANGENTS
     row_x, row_y = 8 * terms[sweep.first].rows, 8 * terms[sweep.first + 1].rows
     at = rows = 0
     while at < end:
@@ -108,7 +104,7 @@ def _sweep(
         rows ^= integers[np.uint64(toggles + trailing_zeros(at))]
 
 
-@helper
+@compiled
 def _mix_lanes(
     work: np.ndarray, here: int, table: int, end: int, sweep: Any, terms: np.ndarray, turns: np.ndarray
 ) -> None:
@@ -136,8 +132,8 @@ def _mix_lanes(
         store(work, at + 8, ri + ir)
 
 
-@helper
-def _clear(work: np.ndarray, here: int, end: int, bit: int, uniform: float) -> int:
+@compiled
+def _clear(work: np.ndarray, here: int, end: int, bit: int, draw: float) -> int:
     """Measure a bit of the index, and move what remains to where that bit is 0."""
     half, zero, one = spread(0.5), spread(0.0), spread(0.0)
     bit += bit & -8
@@ -146,7 +142,7 @@ def _clear(work: np.ndarray, here: int, end: int, bit: int, uniform: float) -> i
         part, sign = load(work, here + at), signed_by(lane_signs, at & bit)
         zero, one = zero + part * part * (half + sign), one + part * part * (half - sign)
     weight_zero, weight_one = total(zero), total(one)
-    value: Any = np.int64(uniform * (weight_zero + weight_one) < weight_one)
+    value: Any = np.int64(draw * (weight_zero + weight_one) < weight_one)
     scale, move = spread(1 / math.sqrt(weight_one if value else weight_zero)), bit * value
     for at in range(0, end, 8):
         part = exchanged(load(work, here + (at ^ move & -8)), move & 7)
@@ -154,7 +150,7 @@ def _clear(work: np.ndarray, here: int, end: int, bit: int, uniform: float) -> i
     return value
 
 
-@kernel
+@compiled
 def sweep_shots(
     code: SweepCode,
     shared_steps: int,
@@ -189,7 +185,7 @@ def sweep_shots(
             step = steps[index]
             start, end = step.origin + done * step.length, 2 * step.size
             if step.kind == records.RETIRE:
-                value = _clear(work, here, end, 1 << step.slot, rng.random()) if step.size else zero
+                value = _clear(work, here, end, 1 << step.slot, uniform(rng)) if step.size else zero
                 flips ^= value * integers[step.images] ^ integers[step.images + 2]
                 phases ^= value * integers[step.images + 1]
                 index += 1

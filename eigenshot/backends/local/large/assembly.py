@@ -12,9 +12,8 @@ import numpy as np
 from eigenshot.backends.local import costs
 from eigenshot.backends.local.assembly import Assembled, weight_bits
 from eigenshot.backends.local.cliffords import Frame, Turn
-from eigenshot.backends.local.kernels import records
-from eigenshot.backends.local.kernels.records import SweepCode
-from eigenshot.backends.local.kernels.sweeps import TABLES, sweep_shots
+from eigenshot.backends.local.kernels import records, sweep_shots
+from eigenshot.backends.local.kernels.records import TABLES, SweepCode
 from eigenshot.backends.local.large.subspace import Subspace
 from eigenshot.backends.local.large.sweeps import Term, sweeps
 from eigenshot.backends.local.lowering import Lowered, Move, lower, unsettled

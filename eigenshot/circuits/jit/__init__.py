@@ -1,0 +1,66 @@
+"""Kernels: inner loops that Numba compiles on first use, and that run without Numba ever after.
+
+Loading Numba, even to read its own cache, would take a quarter of a short run. So a kernel is kept as plain
+machine code, a C function of one array of 64-bit words, into which its arguments are packed.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import threading
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+_functions: dict[Hashable, Callable[[Any], int]] = {}
+_lock = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """The function `name` of `module`, which is imported only in order to compile it.
+
+    It takes integers, floats, C-ordered arrays, random generators and tuples of those. It returns an integer
+    or nothing, and other threads run meanwhile.
+    """
+
+    module: str
+    name: str
+
+    def __call__(self, *arguments: Any) -> int:
+        words: list[int] = []
+        key = (self, _pack(arguments, words))
+        if key not in _functions:
+            from eigenshot.circuits.jit.machine_code import load
+
+            with _lock:
+                if key not in _functions:
+                    _functions[key] = load(self.module, self.name, key[1])
+        packed = (ctypes.c_int64 * (len(words) + 1))(*words)
+        if _functions[key](packed):
+            raise RuntimeError(f"The kernel {self.module}.{self.name} raised an exception.")
+        return packed[len(words)]
+
+
+def _pack(value: Any, words: list[int]) -> tuple[Any, ...]:
+    """Append the value's words, and return its *kind*: its class, and what else decides the machine code."""
+    if isinstance(value, np.ndarray):
+        if not value.flags.c_contiguous:
+            raise TypeError(f"A kernel takes C-ordered arrays, not one of strides {value.strides}.")
+        words += (value.ctypes.data, *value.shape)
+        return np.ndarray, value.dtype, value.ndim
+    if isinstance(value, tuple):
+        return type(value), *[_pack(item, words) for item in value]
+    if isinstance(value, int | np.integer):
+        words.append(int(value))
+        return (int,)
+    if isinstance(value, float):
+        words.append(int(np.float64(value).view(np.int64)))
+        return (float,)
+    if isinstance(value, np.random.Generator):
+        source = value.bit_generator.ctypes
+        words += (ctypes.cast(source.next_double, ctypes.c_void_p).value or 0, source.state_address)
+        return (np.random.Generator,)
+    raise TypeError(f"A kernel cannot take {value!r}.")

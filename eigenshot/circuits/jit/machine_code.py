@@ -1,0 +1,94 @@
+"""Keeps kernels' machine code on disk, and loads it."""
+
+from __future__ import annotations
+
+import ctypes
+import hashlib
+import os
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+from llvmlite import binding as llvm
+
+ENTRY = "entry"
+# An engine owns the memory of its code.
+_engines: list[Any] = []
+
+
+def load(module: str, name: str, kind: tuple[Any, ...]) -> Callable[[Any], int]:
+    """A kernel for arguments of this kind. It is compiled unless an intact copy is on disk."""
+    spec = find_spec(module)
+    assert spec and spec.origin
+    source = Path(spec.origin).parent
+    key = _key(source, module, name, kind)
+    paths = [folder / f"{name}-{key.hex()[:16]}.kernel" for folder in _folders(source)]
+    code = next(filter(None, (_read(path, key) for path in paths)), None)
+    if code is None:
+        from eigenshot.circuits.jit.compiler import compile_kernel
+
+        code = compile_kernel(module, name, kind, _machine())
+        any(_write(path, key, code) for path in paths)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    _engines.append(engine)
+    return ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p)(engine.get_function_address(ENTRY))
+
+
+def _processor() -> tuple[str, str, str]:
+    features = ""
+    # LLVM cannot list the features of every processor.
+    with suppress(RuntimeError):
+        features = llvm.get_host_cpu_features().flatten()
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+
+
+def _machine() -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    triple, cpu, features = _processor()
+    relocation = "static" if triple.startswith("x86") else "pic" if triple.startswith("p") else "default"
+    return llvm.Target.from_triple(triple).create_target_machine(cpu, features, 3, relocation, jit=True)
+
+
+def _key(source: Path, *details: object) -> bytes:
+    """A kernel's helpers and constants lie in its own folder. A cluster's machines may share one disk."""
+    digest = hashlib.sha256(repr((details, _processor(), llvmlite.__version__)).encode())
+    for folder in (source, Path(__file__).parent):
+        for path in sorted(folder.glob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.digest()
+
+
+def _folders(source: Path) -> Iterator[Path]:
+    """As for Numba's own cache: the one that the user names, or else beside the source or in their home."""
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen, "eigenshot")
+        return
+    yield source / "__pycache__"
+    with suppress(RuntimeError):
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "eigenshot")
+
+
+def _read(path: Path, key: bytes) -> bytes | None:
+    """A file opens with a checksum, since damaged code might crash, or might not."""
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return None
+    checksum, code = content[: len(key)], content[len(key) :]
+    return code if hashlib.sha256(key + code).digest() == checksum else None
+
+
+def _write(path: Path, key: bytes, code: bytes) -> bool:
+    # Processes that compile at once write the same bytes, and one that reads too early sees a bad checksum.
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(hashlib.sha256(key + code).digest() + code)
+    except OSError:
+        return False
+    return True
