@@ -10,11 +10,11 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from eigenshot.circuits.evolution.unitary import applied
 from eigenshot.circuits.paulis import Hamiltonian, Pauli
 from eigenshot.circuits.recipe import Problem
+from eigenshot.circuits.sparse import dense, from_entries
 
 MAX_QUBITS = 24
 _MAX_ELEMENTS = 4e7
@@ -78,8 +78,8 @@ class Spectrum:
             frontier = np.concatenate(found)
         self.basis = np.flatnonzero(seen)
         position = np.cumsum(seen, dtype=np.int32) - 1
-        entries = np.concatenate(values), (position[np.concatenate(rows)], position[np.concatenate(columns)])
-        self.matrix = sparse.csr_array(entries, shape=(self.basis.size,) * 2)
+        entries = np.concatenate(values), position[np.concatenate(rows)], position[np.concatenate(columns)]
+        self.matrix, self._entries = from_entries(*entries, (self.basis.size, self.basis.size)), stored
         vector = state[self.basis]
         vector = vector / vector[np.abs(vector).argmax()]
         vector = vector.real if np.abs(vector.imag).max() < 1e-14 else vector
@@ -96,7 +96,7 @@ class Spectrum:
 
     @cached_property
     def eigensystem(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.linalg.eigh(self.matrix.toarray())
+        return np.linalg.eigh(dense(self.matrix))
 
     def lines(self, duration: float) -> tuple[np.ndarray, np.ndarray]:
         """Energies and weights with Σ weight · exp(i·t·energy) = ⟨ψ|exp(itH)|ψ⟩ for |t| ≤ `duration`.
@@ -105,13 +105,13 @@ class Spectrum:
         quadrature rule, whose weights may be negative.
         """
         size = self.basis.size
-        if self.matrix.count_nonzero() == np.count_nonzero(self.matrix.diagonal()):
+        if self._entries == np.count_nonzero(self.matrix.diagonal()):
             return self.matrix.diagonal().real, np.abs(self.vector) ** 2
         low, high = self.bounds
         phase = duration * (high - low) / 2
         # The Bessel coefficients of exp(i · phase · x) die out within a few phase^(1/3) of order `phase`.
         order = math.ceil(phase + 10 * phase ** (1 / 3) + 10)
-        expansion_work = order * (self.matrix.nnz + 5 * size + 2e4)
+        expansion_work = order * (self._entries + 5 * size + 2e4)
         if (
             size <= 600
             or "eigensystem" in vars(self)
@@ -131,10 +131,10 @@ class Spectrum:
 
     def _chebyshev_moments(self, count: int) -> np.ndarray:
         """⟨ψ|T_k(X)|ψ⟩ for k < count, where X is the matrix scaled to [−1, 1]. Earlier work is reused."""
+        from scipy.sparse import csr_array, eye_array
+
         low, high = self.bounds
-        twice = (self.matrix - (low + high) / 2 * sparse.eye_array(self.basis.size)).tocsr() * (
-            4 / (high - low)
-        )
+        twice = csr_array(self.matrix - (low + high) / 2 * eye_array(self.basis.size)) * (4 / (high - low))
         moments = self._moments.tolist()
         if self._recurrence is None:
             self._recurrence = self.vector, twice @ self.vector / 2

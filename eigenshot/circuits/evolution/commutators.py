@@ -12,6 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from eigenshot.circuits.paulis import Pauli
+from eigenshot.circuits.sparse import dense, from_entries
 
 Layer = tuple[tuple[Pauli, float], ...]
 
@@ -43,9 +44,7 @@ def stretch(layers: Sequence[Layer], unit: float) -> float:
 
 def overlaps(diagonal: Layer, others: Layer, unit: float) -> np.ndarray:
     """The inner products of the commutators of each diagonal term with the sum of the others."""
-    from scipy.sparse import csr_array
-
     a, _, products, sizes = _commutators([diagonal, others], unit)
     wanted = a < len(diagonal)
-    rows = csr_array((sizes[wanted], (a[wanted], products[wanted])), (len(diagonal), len(a)))
-    return (rows @ rows.T).toarray()
+    rows = from_entries(sizes[wanted], a[wanted], products[wanted], (len(diagonal), len(a)))
+    return dense(rows @ rows.T)

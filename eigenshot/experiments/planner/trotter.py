@@ -7,7 +7,6 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from eigenshot.circuits.evolution.layers import plain_layers
 from eigenshot.circuits.evolution.product_formula import commuting_layers
@@ -195,7 +194,7 @@ class TrotterModel:
         columns /= np.linalg.norm(columns, axis=0)
         # First order holds for a short step only, so a longer one is reached by the step² law.
         short = min(step, 2 / self._hamiltonian.one_norm)
-        evolved = expm_multiply(sparse.csr_array(1j * short * self._spectrum.matrix), columns)
+        evolved = expm_multiply(1j * short * self._spectrum.matrix, columns)
         echoes = np.einsum("ij,ij->j", evolved.conj(), self._stepped(columns, short))
         return [Shift(abs(np.angle(echo)) / short * (step / short) ** 2) for echo in echoes]
 

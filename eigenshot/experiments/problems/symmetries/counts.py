@@ -8,14 +8,12 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from eigenshot.circuits.paulis import Hamiltonian
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+from eigenshot.circuits.sparse import dense, from_entries
 
 Weights = tuple[tuple[int, int], ...]
 
@@ -46,7 +44,7 @@ def conserved_sums(hamiltonian: Hamiltonian, masks: Sequence[int], states: Seque
     # Squares of small terms would drown in rounding, so each equation is brought nearer to unit size.
     sizes = np.sqrt((commutators * commutators).sum(axis=1))
     balanced = commutators * (1 / np.maximum(sizes, 1e-3))[:, None]
-    values, vectors = np.linalg.eigh((balanced.T @ balanced).toarray() + changes.T @ changes / len(states))
+    values, vectors = np.linalg.eigh(dense(balanced.T @ balanced) + changes.T @ changes / len(states))
     sums = []
     for row in _shortened(_reduced(vectors[:, values < 1e-9].T)):
         weights = np.rint(row / np.abs(row[np.abs(row) > 1e-4]).min())
@@ -59,10 +57,8 @@ def conserved_sums(hamiltonian: Hamiltonian, masks: Sequence[int], states: Seque
     return sorted(sums)
 
 
-def commutator_matrix(hamiltonian: Hamiltonian, masks: np.ndarray) -> csr_array:
+def commutator_matrix(hamiltonian: Hamiltonian, masks: np.ndarray) -> Any:
     """Column s holds the Pauli coefficients of Z^s's commutators, over twice the largest term."""
-    from scipy.sparse import csr_array
-
     x, z = np.array([pauli for pauli, _ in hamiltonian.terms], np.int64).reshape(-1, 2).T
     ys = np.bitwise_count(x & z)
     coefficients = np.array([c for _, c in hamiltonian.terms])
@@ -73,7 +69,7 @@ def commutator_matrix(hamiltonian: Hamiltonian, masks: np.ndarray) -> csr_array:
     order = np.lexsort(keys)
     rows = np.cumsum(np.diff(keys[:, order], prepend=-1).any(axis=0)) - 1
     shape = (rows.max(initial=0) + 1, len(masks))
-    return csr_array((coefficients[term[order]], (rows, column[order])), shape=shape)
+    return from_entries(coefficients[term[order]], rows, column[order], shape)
 
 
 def _reduced(rows: np.ndarray) -> np.ndarray:
