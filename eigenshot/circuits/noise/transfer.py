@@ -9,26 +9,22 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from eigenshot.circuits.noise.placement import COMMUTATION, Locations
+from eigenshot.circuits.noise.runs import Run, fronted
 from eigenshot.circuits.paulis import MATRICES, X, Y
 from eigenshot.circuits.template import CZ, Block, Gate, Measure, Reset
 
-# Up to here a pass over the state costs about as much in moving numbers as in multiplying them.
-_FUSED_QUBITS = 3
-_IDENTITY = np.eye(4)
+_IDENTITY, _NOISELESS = np.eye(4), np.ones((16, 1))
 _GROUND = np.array([1.0, 0, 1, 0])
 _OUTCOMES = np.array([[0.5, 0, 0.5, 0], [0.5, 0, -0.5, 0]])
 
 
-class Transfer(NamedTuple):
-    """The first of `qubits` is the highest digit of the matrix's indices."""
-
-    qubits: tuple[int, ...]
+class Single(NamedTuple):
+    qubit: int
     matrix: np.ndarray
 
 
@@ -37,7 +33,15 @@ class Slot(NamedTuple):
     weight: int
 
 
-Step = Transfer | Slot | Measure | Reset
+class Readout(NamedTuple):
+    """`chances` has a row for each outcome."""
+
+    qubit: int
+    bit: int
+    chances: np.ndarray
+
+
+Step = Run | Single | Slot | Readout | Reset
 
 
 def _transfer_matrices(unitaries: np.ndarray, paulis: np.ndarray) -> np.ndarray:
@@ -65,83 +69,68 @@ def compile_block(block: Block, noise: Locations) -> tuple[Step, ...]:
             on_qubits[position].append((a, values[:4]))
         else:
             on_pairs[position - 1] = values
-    fuser = _Fuser()
+    collector = _Collector()
     for index, op in enumerate((*block.ops, None)):
         for qubit, values in on_qubits.get(index, ()):
-            fuser.waiting[qubit] = values * fuser.waiting.get(qubit, _IDENTITY)
+            collector.waiting[qubit] = values * collector.waiting.get(qubit, _IDENTITY)
         if isinstance(op, Gate):
             if op.offset_weight:
-                fuser.interrupt(Slot(op.qubit, op.offset_weight))
-            fuser.waiting[op.qubit] = next(gates) @ fuser.waiting.get(op.qubit, _IDENTITY)
+                collector.interrupt(Slot(op.qubit, op.offset_weight))
+            collector.waiting[op.qubit] = next(gates) @ collector.waiting.get(op.qubit, _IDENTITY)
         elif isinstance(op, CZ):
-            fuser.pair(op.b, op.a, on_pairs.get(index, 1.0) * _CZ)
-        elif isinstance(op, Measure | Reset):
-            fuser.interrupt(op)
-    return fuser.steps()
+            collector.cz(op.b, op.a, on_pairs.get(index, _NOISELESS))
+        elif isinstance(op, Measure):
+            collector.measure(op)
+        elif isinstance(op, Reset):
+            collector.interrupt(op)
+    return collector.steps()
 
 
-@dataclass
-class _Group:
-    qubits: set[int] = field(default_factory=set)
-    members: list[Transfer] = field(default_factory=list)
-
-    def fused(self) -> Transfer:
-        if len(self.members) == 1:
-            return self.members[0]
-        size, axes = 4 ** len(self.qubits), sorted(self.qubits)
-        tensor, order = np.eye(size).reshape(*[4] * len(axes), size), axes
-        for member in self.members:
-            tensor, order = _contract(tensor, order, member)
-        return Transfer(tuple(axes), _fronted(tensor, order, axes)[0].reshape(size, size))
-
-
-class _Fuser:
-    """Each matrix joins the latest group that it must follow, if that stays small enough."""
+class _Collector:
+    """A one-qubit matrix waits for the next CZ or measurement of its qubit, or else joins the latest CZ."""
 
     def __init__(self) -> None:
         self.waiting: dict[int, np.ndarray] = {}
-        self._items: list[_Group | Step] = []
-        self._latest: dict[int, int] = {}
+        self._steps: list[Step] = []
+        self._pairs: list[tuple[int, int]] = []
+        self._eigenvalues: list[np.ndarray] = []
+        # For each CZ, the matrices on its two qubits before it, and those after it.
+        self._sides: list[list[np.ndarray]] = []
+        self._latest: dict[int, tuple[int, int]] = {}
 
-    def pair(self, high: int, low: int, matrix: np.ndarray) -> None:
-        a, b = self.waiting.pop(high, _IDENTITY), self.waiting.pop(low, _IDENTITY)
-        self._add(Transfer((high, low), matrix @ (a[:, None, :, None] * b[:, None]).reshape(16, 16)))
+    def cz(self, high: int, low: int, eigenvalues: np.ndarray) -> None:
+        self._latest[high], self._latest[low] = (len(self._pairs), 2), (len(self._pairs), 3)
+        self._pairs.append((high, low))
+        self._eigenvalues.append(eigenvalues)
+        self._sides.append([self._taken(high), self._taken(low), _IDENTITY, _IDENTITY])
 
-    def interrupt(self, step: Slot | Measure | Reset) -> None:
-        self._settle(step.qubit)
-        self._latest[step.qubit] = len(self._items)
-        self._items.append(step)
+    def measure(self, op: Measure) -> None:
+        self._settle([])
+        self._steps.append(Readout(op.qubit, op.bit, _OUTCOMES @ self._taken(op.qubit)))
+
+    def interrupt(self, step: Slot | Reset) -> None:
+        self._settle([step.qubit])
+        self._steps.append(step)
 
     def steps(self) -> tuple[Step, ...]:
-        for qubit in list(self.waiting):
-            self._settle(qubit)
-        return tuple(item.fused() if isinstance(item, _Group) else item for item in self._items)
+        self._settle(list(self.waiting))
+        return tuple(self._steps)
 
-    def _settle(self, qubit: int) -> None:
-        if qubit in self.waiting:
-            self._add(Transfer((qubit,), self.waiting.pop(qubit)))
+    def _taken(self, qubit: int) -> np.ndarray:
+        return self.waiting.pop(qubit, _IDENTITY)
 
-    def _add(self, transfer: Transfer) -> None:
-        index = max(self._latest.get(qubit, -1) for qubit in transfer.qubits)
-        group = self._items[index] if index >= 0 else None
-        if not isinstance(group, _Group) or len(group.qubits.union(transfer.qubits)) > _FUSED_QUBITS:
-            index, group = len(self._items), _Group()
-            self._items.append(group)
-        group.qubits.update(transfer.qubits)
-        group.members.append(transfer)
-        self._latest.update(dict.fromkeys(transfer.qubits, index))
-
-
-def _fronted(tensor: np.ndarray, axes: list[int], first: Sequence[int]) -> tuple[np.ndarray, list[int]]:
-    """A view with the axes named `first` in front. The last axis has no name, and stays last."""
-    order = [*first, *(axis for axis in axes if axis not in first)]
-    return tensor.transpose(*map(axes.index, order), len(axes)), order
-
-
-def _contract(tensor: np.ndarray, axes: list[int], transfer: Transfer) -> tuple[np.ndarray, list[int]]:
-    # The axes stay as they fall: the next gates mostly act on the same qubits.
-    tensor, axes = _fronted(tensor, axes, transfer.qubits)
-    return (transfer.matrix @ tensor.reshape(len(transfer.matrix), -1)).reshape(tensor.shape), axes
+    def _settle(self, qubits: list[int]) -> None:
+        for qubit in self._latest.keys() & qubits:
+            gate, side = self._latest[qubit]
+            self._sides[gate][side] = self._taken(qubit)
+        if self._pairs:
+            sides = np.array(self._sides)
+            before, after = np.einsum("gsac,gsbd->sgabcd", sides[:, ::2], sides[:, 1::2]).reshape(
+                2, -1, 16, 16
+            )
+            self._steps.append(Run(self._pairs, after @ (np.array(self._eigenvalues) * _CZ) @ before))
+            self._pairs, self._eigenvalues, self._sides, self._latest = [], [], [], {}
+        self._steps += [Single(qubit, self._taken(qubit)) for qubit in qubits if qubit in self.waiting]
 
 
 class Density:
@@ -166,6 +155,9 @@ class Density:
         """A new state, with the steps applied `times` times."""
         state = Density(self._points, self._zero_bits)
         state._tensor, state._axes, state._apart = self._tensor, self._axes, dict(self._apart)
+        if times and len(steps) == 1 and isinstance(steps[0], Run):
+            state._entangle(steps[0], times)
+            return state
         for _ in range(times):
             for step in steps:
                 state._apply(step)
@@ -179,27 +171,32 @@ class Density:
         for unwritten in set(wanted) - set(axes):
             tensor, axes = np.multiply.outer([1.0, 0.0], tensor), [unwritten, *axes]
         rows = tensor.shape[-1]
-        return np.tile(_fronted(tensor, axes, wanted)[0].reshape(-1, rows).T, (self._points // rows, 1))
+        return np.tile(fronted(tensor, axes, wanted)[0].reshape(-1, rows).T, (self._points // rows, 1))
 
     def _apply(self, step: Step) -> None:
-        if isinstance(step, Transfer):
-            if len(step.qubits) == 1 and step.qubits[0] not in self._axes:
-                self._apart[step.qubits[0]] = step.matrix @ self._apart.get(step.qubits[0], _GROUND)
-                return
-            for qubit in step.qubits:
-                self._join(qubit)
-            self._tensor, self._axes = _contract(self._tensor, self._axes, step)
+        if isinstance(step, Run):
+            self._entangle(step, 1)
+            return
+        if isinstance(step, Single) and step.qubit not in self._axes:
+            self._apart[step.qubit] = step.matrix @ self._apart.get(step.qubit, _GROUND)
             return
         self._join(step.qubit)
-        tensor, axes = _fronted(self._tensor, self._axes, [step.qubit])
-        if isinstance(step, Slot):
+        tensor, axes = fronted(self._tensor, self._axes, [step.qubit])
+        if isinstance(step, Single):
+            self._tensor, self._axes = np.tensordot(step.matrix, tensor, 1), axes
+        elif isinstance(step, Slot):
             self._tensor, self._axes = self._turned(tensor, step.weight), axes
         elif isinstance(step, Reset):
             self._tensor, self._axes = tensor[0], axes[1:]
         elif step.bit < self._zero_bits:
-            self._tensor, self._axes = np.tensordot(_OUTCOMES[0], tensor, 1), axes[1:]
+            self._tensor, self._axes = np.tensordot(step.chances[0], tensor, 1), axes[1:]
         else:
-            self._tensor, self._axes = np.tensordot(_OUTCOMES, tensor, 1), [~step.bit, *axes[1:]]
+            self._tensor, self._axes = np.tensordot(step.chances, tensor, 1), [~step.bit, *axes[1:]]
+
+    def _entangle(self, run: Run, times: int) -> None:
+        for qubit in run.qubits:
+            self._join(qubit)
+        self._tensor, self._axes = run.apply(self._tensor, self._axes, times)
 
     def _join(self, qubit: int) -> None:
         if qubit not in self._axes:

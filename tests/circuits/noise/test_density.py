@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from eigenshot.circuits.forms import compile_template
-from eigenshot.circuits.noise import density, transfer
+from eigenshot.circuits.noise import density, runs, transfer
 from eigenshot.circuits.noise.density import density_seconds, outcome_harmonics, zero_outcome_chance
 from eigenshot.circuits.noise.models import GlobalDepolarizing, LocalDepolarizing
 from eigenshot.circuits.recipe import Recipe
@@ -56,6 +56,17 @@ def test_zero_outcome_matches_the_reference(model, form, points):
         assert chances[index] == pytest.approx(expected, abs=1e-12)
     with pytest.raises(ValueError, match="one offset slot"):
         outcome_harmonics([template], model)
+
+
+@pytest.mark.parametrize("fewest_columns", [1, np.inf], ids=["by entries", "by products"])
+def test_either_way_of_applying_gates_matches_the_reference(fewest_columns, monkeypatch):
+    """The chain conserves a parity, so the state holds only some Paulis. The window's controls look on."""
+    monkeypatch.setattr(runs, "_FEWEST_COLUMNS", fewest_columns)
+    chain = problem({"X0 X1": 0.6, "Y1 Y2": -0.3, "Z0": 0.4, "Z1": 0.7}, "100")
+    templates = [compile_template(chain, Recipe(0.9, "trotter", 3, Window("sine", 2), "qft"))]
+    for template in templates + random_series(4, [3], pairs=5):
+        expected = outcome_probabilities(template, 2 * np.pi * 3 / 8, MODELS[1])[0]
+        assert zero_outcome_chance(template, MODELS[1], 8)[3] == pytest.approx(expected, abs=1e-12)
 
 
 @pytest.mark.parametrize("model", MODELS[1::2])

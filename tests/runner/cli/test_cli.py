@@ -171,9 +171,11 @@ def test_a_result_reads_well_in_a_notebook():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("command", [["--help"], ["estimate", "s.db"]])
+@pytest.mark.parametrize("command", [["--help"], ["estimate", "s.db"], ["run", "h2.yaml"]])
 def test_quick_commands_import_nothing_heavy(command):
-    eigenshot.run(ising(), "s.db")
+    """The first run compiles the kernels."""
+    cli("init")
+    eigenshot.run("h2.yaml", "s.db")
     script = (
         "import sys, atexit\n"
         "atexit.register(lambda: print(*{name.partition('.')[0] for name in sys.modules}, file=sys.stderr))\n"
