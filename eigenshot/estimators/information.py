@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -46,9 +47,9 @@ def shot_variance(
     if rejection:
         accepted = 1 / (arc.span * kernel.maximum)
         size, signal, flat = size * accepted, signal * accepted, (1 - fidelity) / (2 * arc.span)
-    nodes, weights = arc.nodes(kernel, position)
-    f, shift = _shift_projection(kernel, nodes - position, weights, flat / size, signed)
-    return float(weights @ (shift**2 * (size * f + flat))) / signal**2
+    _, weights, shapes = _shapes(kernel, arc, position)
+    shift = _shift_projection(kernel, shapes, weights, flat / size, signed)
+    return float(weights @ (shift**2 * (size * shapes[0] + flat))) / signal**2
 
 
 def fringe_shots(kernel: Kernel, *, overlap: float, fidelity: float) -> float:
@@ -78,24 +79,34 @@ def leakage_bias(
     """How far other levels, given as (phase, overlap), move the estimate, to first order. Never negative."""
     arc = Interval.of(interval)
     position = arc.nearest(phase - arc.low)
-    nodes, weights = arc.nodes(kernel, position)
-    leak = np.zeros(nodes.size)
-    for other_phase, other_overlap in others:
-        leak += other_overlap / overlap * kernel(nodes + (arc.low - other_phase))
+    _, weights, shapes = _shapes(kernel, arc, position)
+    leak = _leak(kernel, arc, position, tuple((place, weight / overlap) for place, weight in others))
     fidelity = max(fidelity**2 if signed else fidelity, 1e-50)
     background = (1 - fidelity) / (TWO_PI * fidelity * overlap) + float(weights @ leak) / arc.span
-    return abs(
-        float(weights @ (leak * _shift_projection(kernel, nodes - position, weights, background, signed)[1]))
-    )
+    return abs(float(weights @ (leak * _shift_projection(kernel, shapes, weights, background, signed))))
+
+
+# A plan tries one peak at many fidelities in a row, as it looks for the number of steps.
+@lru_cache(maxsize=4)
+def _shapes(kernel: Kernel, arc: Interval, position: float) -> tuple[Floats, Floats, Floats]:
+    """The nodes, their weights, and rows of the peak, its slope by its position, and a flat background."""
+    nodes, weights = arc.nodes(kernel, position)
+    f, slope, _ = kernel.derivatives(nodes - position)
+    return nodes, weights, np.array([f, -slope, np.ones_like(f)])
+
+
+@lru_cache(maxsize=8)
+def _leak(kernel: Kernel, arc: Interval, position: float, others: tuple[tuple[float, float], ...]) -> Floats:
+    nodes = _shapes(kernel, arc, position)[0]
+    return sum((weight * kernel(nodes + (arc.low - place)) for place, weight in others), np.zeros(nodes.size))
 
 
 def _shift_projection(
-    kernel: Kernel, distances: Floats, weights: Floats, background: float, signed: bool
-) -> tuple[Floats, Floats]:
-    """f at the nodes, and how far a shot there moves the estimate from a peak of one shot."""
-    f, slope, _ = kernel.derivatives(distances)
+    kernel: Kernel, shapes: Floats, weights: Floats, background: float, signed: bool
+) -> Floats:
+    """How far a shot at each node moves the estimate from a peak of one shot."""
     if signed:
-        shapes, floor = [f, -slope], default_regularization(kernel, background, _TYPICAL_SIZE)
+        shapes, floor = shapes[:2], default_regularization(kernel, background, _TYPICAL_SIZE)
     else:
-        shapes, floor = [f, -slope, np.ones_like(f)], max(background, least_background(kernel, _TYPICAL_SIZE))
-    return f, dual_basis(np.array(shapes), 1 + f / floor, weights)[1]
+        floor = max(background, least_background(kernel, _TYPICAL_SIZE))
+    return dual_basis(shapes, 1 + shapes[0] / floor, weights)[1]

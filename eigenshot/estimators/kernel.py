@@ -16,6 +16,8 @@ TWO_PI = 2 * math.pi
 LARGEST_WINDOW = 2**20
 # A side lobe counts as a fringe from this share of the maximum on, and is sought within so many details.
 _LEAST_FRINGE, _FRINGE_REACH = 0.3, 32
+# Up to so many pieces, their coefficients are worked out beforehand, which halves the time of a call.
+_MOST_KEPT_PIECES = 2**13
 
 # Rows give the coefficients of the quintic on [0, 1] with a given value, slope and curvature at each end.
 _HERMITE = np.array(
@@ -204,8 +206,17 @@ class _WindowKernel(Kernel):
         position = x.ravel() / self._step
         left = np.floor(position)
         index = left.astype(np.int64) & (self._points - 1)
+        if self._points <= _MOST_KEPT_PIECES:
+            return self._all_quintics[first_row].take(index, 1), position - left
+        return self._quintics(index, first_row), position - left
+
+    def _quintics(self, index: np.ndarray, first_row: int) -> Floats:
         rows = self._table[first_row : first_row + 3]
-        return _HERMITE @ np.concatenate([rows.take(index, 1), rows.take(index + 1, 1)]), position - left
+        return _HERMITE @ np.concatenate([rows.take(index, 1), rows.take(index + 1, 1)])
+
+    @cached_property
+    def _all_quintics(self) -> list[Floats]:
+        return [self._quintics(np.arange(self._points), first_row) for first_row in range(2)]
 
     def _interpolate(self, x: Floats, first_row: int) -> Floats:
         c, t = self._pieces(x, first_row)

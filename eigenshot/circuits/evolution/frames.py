@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eigenshot.circuits.evolution.commutators import Layer
-from eigenshot.circuits.evolution.rotations import ONTO_Z, Rotation, write_rotations
+from eigenshot.circuits.evolution.rotations import FROM_Z, ONTO_Z, Rotation, write_rotations
 from eigenshot.circuits.paulis import MATRICES, Pauli, X, Y, Z
 from eigenshot.circuits.template import Gate
 from eigenshot.circuits.template.builder import IDENTITY, Builder
@@ -176,9 +176,9 @@ def write_walk(builder: Builder, walk: Walk, step: float, last: int, control: in
             if isinstance(move, Gate):
                 builder.gate(placed(move.qubit), move.matrix)
             elif isinstance(move, Link):
-                ends = (move.a, ONTO_Z[move.p]), (placed(move.b), ONTO_Z[move.q])
-                for qubit, basis in ends:
-                    builder.gate(qubit, basis)
+                ends = (move.a, move.p), (placed(move.b), move.q)
+                for qubit, code in ends:
+                    builder.gate(qubit, ONTO_Z[code])
                 builder.cz(move.a, placed(move.b))
-                for qubit, basis in ends:
-                    builder.gate(qubit, basis.conj().T)
+                for qubit, code in ends:
+                    builder.gate(qubit, FROM_Z[code])

@@ -6,6 +6,7 @@ factor and an axis of the pivot. Neighbouring rotations on one pivot keep the li
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from eigenshot.circuits.paulis import MATRICES, Pauli, X, Y, Z
 from eigenshot.circuits.template.builder import HADAMARD, IDENTITY, Builder
 
 ONTO_Z = {X: HADAMARD, Y: HADAMARD @ np.diag([1, -1j]), Z: IDENTITY}
+FROM_Z = {X: HADAMARD, Y: ONTO_Z[Y].conj().T, Z: IDENTITY}
 
 
 class Rotation(NamedTuple):
@@ -48,7 +50,7 @@ def write_rotations(builder: Builder, rotations: Sequence[Rotation], pivot: int 
         for rotation, wanted in zip(rotations[start:end], factors[start:end], strict=True):
             turned = MATRICES[wanted.pop(qubit)]
             _relink(builder, qubit, axes[0], links, wanted)
-            builder.gate(qubit, np.cos(rotation.angle) * IDENTITY + 1j * np.sin(rotation.angle) * turned)
+            builder.gate(qubit, math.cos(rotation.angle) * IDENTITY + 1j * math.sin(rotation.angle) * turned)
             links = wanted
         _relink(builder, qubit, axes[0], links, {})
         start = end
@@ -59,13 +61,13 @@ def _relink(builder: Builder, pivot: int, axis: int, old: dict[int, int], new: d
         before, after = old.get(qubit, 0), new.get(qubit, 0)
         if before == after:
             continue
-        ends = ((qubit, ONTO_Z[before ^ after]), (pivot, ONTO_Z[axis]))
-        for end, basis in ends:
-            builder.gate(end, basis)
+        ends = ((qubit, before ^ after), (pivot, axis))
+        for end, code in ends:
+            builder.gate(end, ONTO_Z[code])
         builder.cz(qubit, pivot)
         if before and after:
             # Undoing one link and making another is one link to their product, which carries a phase ±i.
             phase = np.trace(MATRICES[after] @ MATRICES[before] @ MATRICES[before ^ after]) / 2
             builder.gate(pivot, np.diag([1, phase]))
-        for end, basis in ends:
-            builder.gate(end, basis.conj().T)
+        for end, code in ends:
+            builder.gate(end, FROM_Z[code])

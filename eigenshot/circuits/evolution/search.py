@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eigenshot.circuits.evolution.frames import Couplers, Link, axes
-from eigenshot.circuits.jit import Kernel
+from eigenshot.circuits.jit import Kernel, Packed
 from eigenshot.circuits.paulis import Pauli, X, Y, Z
 
 # Links, and the numbers of the terms that are made between them.
@@ -163,7 +163,7 @@ class Searcher:
     def _levels(self, kept_columns: np.ndarray, task: Task, beam: int) -> Iterator[_Level]:
         """The best state after no link, one link, two links, …"""
         kept, count = kept_columns.shape[1], kept_columns.shape[1] + len(task.tiers)
-        states, spare = np.zeros((2, beam, INDEX + 1, count), np.int64)
+        states = np.zeros((beam, INDEX + 1, count), np.int64)
         ranks = task.tiers << TIER_SHIFT | np.where(task.groups, UNOPENED, 0)
         states[0, :GROUP, :kept] = kept_columns
         states[0, :INDEX, kept:] = np.vstack([task.masks, ranks, task.groups])
@@ -176,12 +176,14 @@ class Searcher:
         chosen, counts = candidates[:1].copy(), np.array([count])
         chosen[0, OPENS] = 1
         history: list[np.ndarray] = []
+        now, spare, scratch = Packed(states), Packed(np.zeros_like(states)), np.zeros_like(states[0])
+        fixed = [Packed(argument) for argument in (rules, scratch, marks, candidates)]
         while True:
-            _advance(states, counts, chosen, len(history), kept, spare)
-            states, spare, counts = spare, states, chosen[:, HASH].copy()
+            _advance(now, counts, chosen, len(history), kept, spare)
+            now, spare, counts = spare, now, chosen[:, HASH].copy()
             history.append(chosen)
-            yield _Level(history, states[0, :, counts[0] :], counts[0] == kept)
-            found = candidates[: _propose(states, counts, rules, spare[0], marks, candidates)]
+            yield _Level(history, now.value[0, :, counts[0] :], counts[0] == kept)
+            found = candidates[: _propose(now, counts, *fixed)]
             order = np.lexsort((found[:, HASH], found[:, SCORE]))
             # States whose terms lie on the same qubits count as one, which keeps the beam varied.
             hashes = found[order, HASH]

@@ -31,21 +31,35 @@ class Kernel:
 
     def __call__(self, *arguments: Any) -> int:
         words: list[int] = []
-        key = (self, _pack(arguments, words))
-        if key not in _functions:
-            from eigenshot.circuits.jit.machine_code import load
-
-            with _lock:
-                if key not in _functions:
-                    _functions[key] = load(self.module, self.name, key[1])
+        kind = _pack(arguments, words)
+        function = _functions.get((self, kind)) or self._load(kind)
         packed = (ctypes.c_int64 * (len(words) + 1))(*words)
-        if _functions[key](packed):
+        if function(packed):
             raise RuntimeError(f"The kernel {self.module}.{self.name} raised an exception.")
         return packed[len(words)]
+
+    def _load(self, kind: tuple[Any, ...]) -> Callable[[Any], int]:
+        from eigenshot.circuits.jit.machine_code import load
+
+        with _lock:
+            if (self, kind) not in _functions:
+                _functions[self, kind] = load(self.module, self.name, kind)
+        return _functions[self, kind]
+
+
+class Packed:
+    """Stands for an argument that many calls share, and packs it only once. An array's entries may change."""
+
+    def __init__(self, value: Any) -> None:
+        self.value, self.words = value, list[int]()
+        self.kind = _pack(value, self.words)
 
 
 def _pack(value: Any, words: list[int]) -> tuple[Any, ...]:
     """Append the value's words, and return its *kind*: its class, and what else decides the machine code."""
+    if isinstance(value, Packed):
+        words += value.words
+        return value.kind
     if isinstance(value, np.ndarray):
         if not value.flags.c_contiguous:
             raise TypeError(f"A kernel takes C-ordered arrays, not one of strides {value.strides}.")

@@ -49,8 +49,11 @@ class Builder:
         self._latest: dict[int, Op] = {}
 
     def gate(self, qubit: int, matrix: np.ndarray) -> None:
-        before, offset_weight = self._pending.get(qubit, (IDENTITY, 0))
-        self._pending[qubit] = (matrix @ before, offset_weight)
+        pending = self._pending.get(qubit)
+        if pending is None:
+            self._pending[qubit] = (matrix.astype(complex, "C"), 0)
+        elif matrix is not IDENTITY:
+            self._pending[qubit] = (matrix.dot(pending[0]), pending[1])
 
     def offset(self, qubit: int, weight: int) -> None:
         """A phase gate of `weight` times the circuit's offset."""
@@ -131,7 +134,8 @@ class Builder:
 
     def _append(self, op: Op) -> None:
         self._ops.append(op)
-        self._latest.update(dict.fromkeys(qubits_of(op), op))
+        for qubit in qubits_of(op):
+            self._latest[qubit] = op
 
     def _append_after_gates(self, op: Op) -> None:
         for qubit in qubits_of(op):

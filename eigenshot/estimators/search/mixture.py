@@ -58,7 +58,7 @@ class Circle:
         bins, reach = self.counts.size, math.ceil(4 * self.kernel.width / self.step)
         centres = ((positions + self.kernel.mode) / self.step).astype(np.int64)
         near = np.add.outer(centres, np.arange(-reach, reach + 1)) % bins
-        return np.union1d(near, self.edges[:: max(1, bins // 128)])
+        return np.flatnonzero(np.bincount(np.append(near, self.edges[:: max(1, bins // 128)])))
 
     def slopes(self, mixture: Mixture, edges: NDArray[np.integer]) -> tuple[Floats, Floats]:
         """The mean counts between `edges`, and their derivatives by the background, sizes and positions."""

@@ -100,7 +100,8 @@ class Multiplet:
     def _shapes(self, positions: Floats, orders: int = 2) -> Floats:
         """The share of each peak in each cell, and then the first derivatives of that by its position."""
         edges = np.array([self._low, self._high])[:, None] - positions[:, None]
-        values = (self.kernel.cumulative(edges), *self.kernel.derivatives(edges))
+        higher = self.kernel.derivatives(edges) if orders > 2 else [self.kernel(edges)]
+        values = (self.kernel.cumulative(edges), *higher)
         return np.vstack([(-1) ** order * (values[order][1] - values[order][0]) for order in range(orders)])
 
     def _dual(self, shapes: Floats) -> Floats:

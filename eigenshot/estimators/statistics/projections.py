@@ -18,10 +18,12 @@ def dual_basis(shapes: Floats, noise: Floats, weights: Floats) -> Floats:
     """
     filters = shapes / noise
     gram = (filters * weights) @ shapes.T
-    scale = 1 / np.sqrt(np.maximum(np.diag(gram), 1e-200))
+    scale = 1 / np.sqrt(np.maximum(gram.diagonal(), 1e-200))
+    scales = scale[:, None] * scale
+    gram *= scales
     # The ridge guards against like shapes.
-    balanced = gram * np.outer(scale, scale) + 1e-12 * np.eye(len(gram))
-    return (np.linalg.inv(balanced) * np.outer(scale, scale)) @ filters
+    gram.flat[:: len(gram) + 1] += 1e-12
+    return (np.linalg.inv(gram) * scales) @ filters
 
 
 @dataclass(frozen=True)

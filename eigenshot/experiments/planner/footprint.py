@@ -133,6 +133,7 @@ class Costs:
         self._swaps = _SWAP_FACTOR if sparse else 1.0
         self._gate_scale, self._loss_scale, self._overhead_scale = np.ones(2), 1.0, 1.0
         self._typical: dict[int, np.ndarray] = {}
+        self._counted: dict[tuple[str, Window, float], np.ndarray] = {}
         self._compiled: dict[tuple[Recipe, bool], Footprint] = {}
 
     def width(self, form: Form, window: Window) -> int:
@@ -143,6 +144,13 @@ class Costs:
         return self.device.room_for(footprint.two_qubit, footprint.one_qubit) <= USABLE_ROOM
 
     def _gates(self, recipe: Recipe) -> np.ndarray:
+        # Only a unitary's gates depend on the time.
+        key = recipe.form, recipe.window, recipe.time if self.experiment.problem.unitary else recipe.steps
+        if key not in self._counted:
+            self._counted[key] = self._count_gates(recipe)
+        return self._counted[key]
+
+    def _count_gates(self, recipe: Recipe) -> np.ndarray:
         if self._problem is None:
             self._problem = diagonalised(self.experiment.problem) if self._exact else self.experiment.problem
         (odd_step, ends, step), unitary = self._step_gates(), self._problem.unitary
