@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,27 +13,18 @@ from eigenshot.backends.local.cliffords import Turn
 from eigenshot.backends.local.fusion import Group, tabulate
 from eigenshot.backends.local.jumps import Sectors, eigen_table
 from eigenshot.backends.local.kernels import records, run_shots
-from eigenshot.backends.local.kernels.records import Code, SweepCode, aligned
+from eigenshot.backends.local.kernels.records import Code, Shots, SweepCode, aligned, stride_of
 from eigenshot.backends.local.lowering import Lowered
 from eigenshot.backends.local.planning import Fused, Plan, Planned
 from eigenshot.backends.local.stretches import Retire
-from eigenshot.circuits.jit import Kernel
 
 
 class Assembled(NamedTuple):
-    """The first `shared_steps` are the same for every shot, and end at the position `shared_end`.
+    """`run` fills in the shots' outcomes. Up to the position `shared_end`, shots differ only by faults."""
 
-    The `kernel` needs room for so many `states` and `scratch` numbers. An offset's weight has at most
-    `weight_bits` bits.
-    """
-
-    kernel: Kernel
+    run: Callable[[Shots, np.random.Generator], None]
     code: Code | SweepCode
-    shared_steps: int
     shared_end: int
-    states: int
-    scratch: int
-    weight_bits: int
 
 
 def assemble(plan: Plan) -> Assembled:
@@ -56,12 +47,12 @@ def assemble(plan: Plan) -> Assembled:
                 stretch, origin, times = step.run
                 shared_steps, shared_end = len(packer.steps), origin + times * (stretch.stop - stretch.start)
     code = packer.code()
-    scratch = 4 * int(code.jumps["dimension"].max(initial=8))
-    return Assembled(run_shots, code, shared_steps, shared_end, 3, scratch, weight_bits(code.moves))
+    return Assembled(partial(_run, code, shared_steps), code, shared_end)
 
 
-def weight_bits(moves: np.ndarray) -> int:
-    return int(np.abs(moves["value"][moves["kind"] == records.OFFSET]).max(initial=1)).bit_length()
+def _run(code: Code, shared_steps: int, shots: Shots, rng: np.random.Generator) -> None:
+    stride, scratch = stride_of(code.steps), 4 * int(code.jumps["dimension"].max(initial=8))
+    run_shots(code, shared_steps, shots, rng, aligned(3 * stride + scratch), stride)
 
 
 class _Packer:

@@ -14,9 +14,10 @@ from eigenshot.backends.local.kernels.records import (
     MAX_POSITION,
     MAX_SLOTS,
     MAX_WIDTH,
+    OFFSET,
     POSITION_SHIFT,
     SIGNED_TURN,
-    aligned,
+    Shots,
 )
 from eigenshot.backends.local.large.assembly import SweepPlan
 from eigenshot.backends.local.planning import Plan, Planned
@@ -94,30 +95,25 @@ class Trajectories:
                 wanted[batch.faulty] = False
             outcomes[:] = rng.integers(1 << self._bits, size=outcomes.shape)
 
-        kernel, code, shared_steps, shared_end, states, scratch, weight_bits = self._assembled
+        run, code, shared_end = self._assembled
         starts, faults = self._drawer.draw(batch)
         first = faults[starts] >> POSITION_SHIFT
         early, late = (
             np.flatnonzero(wanted.ravel() & side) for side in (first < shared_end, first >= shared_end)
         )
         order = np.concatenate([early[np.argsort(first[early], kind="stable")], late])
-        # The odd distance keeps the states from competing for the same cache lines.
-        stride = 2 * int(code.steps["size"].max(initial=8)) + 8 * 21
-        kernel(
-            code,
-            shared_steps,
+        weights = np.abs(code.moves["value"][code.moves["kind"] == OFFSET])
+        shots = Shots(
             order,
             starts,
             faults,
             np.array(batch.offsets, np.float64),
             np.array(batch.scrambles, np.int64),
-            rng,
-            aligned(states * stride + scratch),
-            stride,
-            np.zeros(weight_bits, complex),
+            np.zeros(int(weights.max(initial=1)).bit_length(), complex),
             np.zeros(code.steps["turns"].max(initial=0), SIGNED_TURN),
             outcomes.ravel(),
         )
+        run(shots, rng)
         return outcomes
 
 

@@ -58,9 +58,13 @@ def compile_kernel(module: str, name: str, kind: tuple[Any, ...], machine: Any) 
     entry = _entry(kernel.overloads[signature], kind)
     entry.triple, entry.data_layout = program.triple, program.data_layout
     program.link_in(llvm.parse_assembly(str(entry)))
-    for symbol in (*program.functions, *program.global_variables):
-        if not symbol.is_declaration and symbol.name != ENTRY:
-            symbol.linkage = "internal"
+    # Were they internal, functions with one caller would be inlined whatever their size, and spill registers.
+    for function in program.functions:
+        if not function.is_declaration and function.name != ENTRY:
+            function.linkage = "linkonce_odr"
+    for variable in program.global_variables:
+        if not variable.is_declaration:
+            variable.linkage = "internal"
     passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
     passes.getModulePassManager().run(program, passes)
     return machine.emit_object(program)

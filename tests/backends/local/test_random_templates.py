@@ -11,6 +11,7 @@ from scipy.stats import unitary_group
 
 from eigenshot.backends.local import costs
 from eigenshot.backends.local.kernels import records
+from eigenshot.backends.local.large import precision, sweeps
 from eigenshot.backends.local.lowering import lower
 from eigenshot.backends.local.planning import Plan
 from eigenshot.backends.local.stretches import Stretch
@@ -187,6 +188,7 @@ def test_each_way_through_a_block_is_exact(path, monkeypatch):
 def swept(monkeypatch):
     """Small states go the way of large ones."""
     monkeypatch.setattr(costs, "MIN_SWEPT_SLOTS", 0)
+    monkeypatch.setattr(sweeps, "_AMPLITUDES_PER_ROW", 8)
     monkeypatch.setattr(Plan, "cost", lambda *_: 1e10)
 
 
@@ -199,6 +201,71 @@ def test_sweeps_follow_the_state_vector(swept):
         records.STAGED,
     }
     assert max(code.terms["rows"].max(initial=0) for code in codes) >= 4
+    stages = [code.terms[code.sweeps[code.sweeps["kind"] == records.STAGED]["first"] + 2] for code in codes]
+    assert set(np.concatenate(stages)["x"] & 7) == {0, 4}
+
+
+@pytest.mark.slow
+def test_no_outcome_depends_on_single_precision(swept, monkeypatch):
+    """Draws that lie within rounding of the chance are rare, so they are put there."""
+    rng = np.random.default_rng(3)
+    start = tuple(Gate(qubit, unitary_group.rvs(2, random_state=rng)) for qubit in range(6))
+    blocks = start, tuple(random_ops(rng, range(6), 60)), (*start, Measure(0, 0))
+    template = Template(6, 1, tuple(map(Repeat, map(Block, blocks), (1, 50, 1))))
+    chances, simulator = pure_probabilities(template, 0.0, [], 0), loaded(template)
+    near = np.linspace(-2e-7, 2e-7, 10)
+    # The bit that is held may be the outcome's opposite, so both chances have their draws.
+    draws = np.concatenate([np.linspace(0.001, 0.999, 100), chances[0] + near, chances[1] + near])
+    kernel, left = precision.sweep_shots, {}
+
+    def with_those_draws(code, shared_steps, shots, unused, rounding, work, stride):
+        left[work.dtype.name] = shots.order.size
+        kernel(
+            code,
+            shared_steps,
+            shots,
+            draws.repeat(unused.shape[1]).reshape(unused.shape),
+            rounding,
+            work,
+            stride,
+        )
+
+    def outcomes(**constants):
+        left.clear()
+        for name, value in constants.items():
+            monkeypatch.setattr(precision, name, value)
+        return simulator.sample(batch_of([0.0], len(draws))).tolist()
+
+    checked = outcomes(sweep_shots=with_those_draws)
+    assert left == {"float32": 120, "float64": 10}
+    assert outcomes(_MAX_ERROR=-1) == checked
+    assert left == {"float64": 120}
+    assert outcomes(_MAX_ERROR=1, _SINGLE_ROUNDING=0.0) != checked
+    # With a bound so wide that no shot passes, single precision gives up.
+    assert outcomes(_MAX_ERROR=np.inf, _SINGLE_ROUNDING=1.0) == checked
+
+
+@pytest.mark.slow
+def test_single_precision_stays_far_within_its_bound(swept, monkeypatch):
+    """The trunk's state is compared, after everything that precedes the first measurement."""
+    kernel, states = precision.sweep_shots, []
+
+    def both(code, shared_steps, shots, draws, rounding, work, stride):
+        for one in (work, work.astype(float)):
+            kernel(code, shared_steps, shots, draws, 0.0, one, stride)
+            states.append(one[:stride] / np.linalg.norm(one[:stride].astype(float)))
+        steps = code.steps[:shared_steps]
+        assert (
+            0 < np.linalg.norm(states[-1] - states[-2]) < rounding * (steps["roundings"] @ steps["times"]) / 3
+        )
+
+    monkeypatch.setattr(precision, "sweep_shots", both)
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        blocks = random_ops(rng, range(7), 40), random_evolution(rng, range(7)), [Measure(0, 0)]
+        repeats = tuple(map(Repeat, map(Block, map(tuple, blocks)), (2, 1 + 10 * seed, 1)))
+        loaded(Template(7, 1, repeats)).sample(batch_of([0.0], 1))
+    assert len(states) == 40
 
 
 @pytest.mark.slow
@@ -295,7 +362,7 @@ def test_a_chain_is_swept_within_its_parity_whatever_the_faults(form):
     # Two controls, and one bit less than the spins. A step's 17 rotations take few passes.
     assert code.steps["size"].max() == 2 ** (2 + 8)
     step = code.steps[code.steps["times"].argmax()]
-    assert step["fast_end"] - step["fast"] <= 5
+    assert step["fast_end"] - step["fast"] <= 7
 
 
 def test_a_repeated_measurement_keeps_its_last_result():

@@ -1,7 +1,8 @@
-"""Eight doubles, or half as many, that kernels treat as one value, and a few bit instructions.
+"""Eight numbers that kernels treat as one value, and a few bit instructions.
 
 The compiler does not vectorise loops that pair index b with b XOR x, so the vectors are spelt out. LLVM
-maps eight onto whatever the processor has: one AVX-512 register, two of AVX2, or four of NEON.
+maps eight doubles onto whatever the processor has: one AVX-512 register, two of AVX2, or four of NEON.
+Arrays may be of single precision. `load` keeps that, `load_wide` and `spread` give doubles.
 """
 
 from __future__ import annotations
@@ -20,13 +21,13 @@ _INTEGER = ir.IntType(64)
 
 
 class _Lanes(types.Type):
-    def __init__(self, count: int) -> None:
-        super().__init__(f"Lanes{count}")
-        self.doubles = ir.VectorType(ir.DoubleType(), count)
+    def __init__(self, number: Any) -> None:
+        super().__init__(f"Lanes({number})")
+        self.vector = _DOUBLES if number == types.float64 else ir.VectorType(ir.FloatType(), 8)
 
 
-_LANES, _HALF = _Lanes(8), _Lanes(4)
-register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.doubles))
+_LANES = _Lanes(types.float64)
+register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
 
 
 def _operator(operation: Callable[..., Any], instruction: str) -> None:
@@ -41,41 +42,56 @@ _operator(operator.sub, "fsub")
 _operator(operator.mul, "fmul")
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any, doubles: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any]:
+    """That of a vector in an array, and the vector's type."""
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.bitcast(builder.gep(data, [args[1]]), doubles.as_pointer())
+    vector = _Lanes(signature.args[0].dtype).vector
+    return builder.bitcast(builder.gep(data, [args[1]]), vector.as_pointer()), vector
 
 
-def _splat(builder: Any, value: Any, count: int) -> Any:
-    first = builder.insert_element(ir.VectorType(value.type, count)(ir.Undefined), value, _INTEGER(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), count)(None))
+def _splat(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, 8)(ir.Undefined), value, _INTEGER(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), 8)(None))
 
 
-def _sources(kind: _Lanes) -> tuple[Any, Any]:
-    @intrinsic
-    def load(_: Any, array: Any, index: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            address = _address(context, builder, signature, args, kind.doubles)
-            return builder.load(address, align=8, typ=kind.doubles)
-
-        return kind(array, types.int64), emit
-
-    @intrinsic
-    def spread(_: Any, value: Any) -> Any:
-        """One number in every lane."""
-        return kind(types.float64), lambda _, builder, __, args: _splat(builder, args[0], kind.doubles.count)
-
-    return load, spread
+def _emit_load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    address, vector = _address(context, builder, signature, args)
+    lanes = builder.load(address, align=4, typ=vector)
+    return lanes if vector == signature.return_type.vector else builder.fpext(lanes, _DOUBLES)
 
 
-load, spread = _sources(_LANES)
-load_half, spread_half = _sources(_HALF)
+@intrinsic
+def load_wide(_: Any, array: Any, index: Any) -> Any:
+    return _LANES(array, types.int64), _emit_load
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    return _Lanes(array.dtype)(array, types.int64), _emit_load
+
+
+@intrinsic
+def spread(_: Any, value: Any) -> Any:
+    """One number in every lane."""
+    return _LANES(types.float64), lambda _, builder, __, args: _splat(builder, args[0])
+
+
+def _narrowed(builder: Any, lanes: Any, vector: Any) -> Any:
+    return lanes if lanes.type == vector else builder.fptrunc(lanes, vector)
+
+
+@intrinsic
+def as_in(_: Any, array: Any, lanes: Any) -> Any:
+    """In the array's precision."""
+    kind = _Lanes(array.dtype)
+    return kind(array, lanes), lambda _, builder, __, args: _narrowed(builder, args[1], kind.vector)
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, signature, args, lanes.doubles), align=8)
+        address, vector = _address(context, builder, signature, args)
+        builder.store(_narrowed(builder, args[2], vector), address, align=4)
         return context.get_dummy_value()
 
     return types.none(array, types.int64, lanes), emit
@@ -94,11 +110,14 @@ def exchanged(_: Any, lanes: Any, mask: Any) -> Any:
             result = builder.select(wanted, builder.shuffle_vector(result, result, order), result)
         return result
 
-    return _LANES(_LANES, types.int64), emit
+    return lanes(lanes, types.int64), emit
 
 
 def _negated(builder: Any, lanes: Any, lowest_bits: Any) -> Any:
-    sign_bits = builder.shl(lowest_bits, _splat(builder, _INTEGER(63), lanes.type.count))
+    integer = _INTEGER if lanes.type == _DOUBLES else ir.IntType(32)
+    if integer != _INTEGER:
+        lowest_bits = builder.trunc(lowest_bits, ir.VectorType(integer, 8))
+    sign_bits = builder.shl(lowest_bits, _splat(builder, integer(integer.width - 1)))
     return builder.bitcast(builder.xor(builder.bitcast(lanes, sign_bits.type), sign_bits), lanes.type)
 
 
@@ -107,10 +126,9 @@ def signed_by_lane(_: Any, lanes: Any, mask: Any) -> Any:
     """Lane l is negated if l AND mask has an odd number of bits."""
 
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        count = lanes.doubles.count
-        numbers = ir.VectorType(_INTEGER, count)([_INTEGER(lane) for lane in range(count)])
-        common = builder.and_(numbers, _splat(builder, args[1], count))
-        return _negated(builder, args[0], builder.lshr(_splat(builder, _INTEGER(0b10010110), count), common))
+        numbers = ir.VectorType(_INTEGER, 8)([_INTEGER(lane) for lane in range(8)])
+        common = builder.and_(numbers, _splat(builder, args[1]))
+        return _negated(builder, args[0], builder.lshr(_splat(builder, _INTEGER(0b10010110)), common))
 
     return lanes(lanes, types.int64), emit
 
@@ -120,7 +138,7 @@ def signed_by(_: Any, lanes: Any, bits: Any) -> Any:
     """All lanes are negated if `bits` has an odd number of bits."""
 
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        return _negated(builder, args[0], _splat(builder, builder.ctpop(args[1]), lanes.doubles.count))
+        return _negated(builder, args[0], _splat(builder, builder.ctpop(args[1])))
 
     return lanes(lanes, types.int64), emit
 

@@ -36,7 +36,7 @@ NOISY_REPEAT = _record("origin length times first rows", "hazard hazard_before")
 GROW, RETIRE, FUSED, SOLO, PLAIN = range(5)
 STEP = _record(
     "kind size before slot origin length times qubits live images moves moves_end fast fast_end "
-    "jump jump_from turns"
+    "jump jump_from turns roundings"
 )
 
 # One operation, as it acts on the Pauli frame and the state. TURN, OFFSET and FEEDBACK are exp(i·angle·P),
@@ -68,8 +68,9 @@ SIGNED_TURN = _record("x z", "cos sin")
 #     sign is 0. The third has any number of terms with one x, whose angles add up to a row of a table; each
 #     takes its sign from the parity of `rows` AND the row. A shear's `rows` is what its x does to the row.
 #     The pass visits the indices that lack the `pivots`. On reaching r, the shears' two signs and the row
-#     above them change by XOR with the integer at `toggles` + trailing_zeros(r).
-#   LANES: terms within the lowest two bits. LONE: any other term that flips one of those.
+#     above them change by XOR with the integer at `toggles` + trailing_zeros(r). Of the three bits within a
+#     vector, only the highest is ever flipped, and only by the third stage.
+#   LANES: terms within the lowest two bits. LONE: any other term that flips one of those, or bit 2 alone.
 #     The x and z of both kinds are still masks of amplitudes.
 STAGED, LANES, LONE = range(3)
 TERM = _record("turn sign x z rows")
@@ -77,20 +78,41 @@ SWEEP = _record("kind first last pivots toggles")
 # Larger tables push the state's vectors out of the nearest cache.
 MAX_ROWS = 128
 # The numbers in the tables of one sweep: the shears' tangents, and then the rows.
-TANGENTS = 128
-TABLES = TANGENTS + 8 * MAX_ROWS
+TANGENTS = 256
+TABLES = TANGENTS + 16 * MAX_ROWS
 
 
-def aligned(doubles: int) -> np.ndarray:
+def aligned(count: int, number: type = np.float64) -> np.ndarray:
     """Zeros that start on a cache line."""
-    padded = np.zeros(doubles + 7)
-    return padded[-padded.ctypes.data % 64 // 8 :][:doubles]
+    padded: np.ndarray = np.zeros(count + 15, number)
+    return padded[-padded.ctypes.data % 64 // padded.itemsize :][:count]
+
+
+def stride_of(steps: np.ndarray) -> int:
+    """From one state to the next. The odd distance keeps them from competing for the same cache lines."""
+    return 2 * int(steps["size"].max(initial=8)) + 16 * 11
+
+
+class Shots(NamedTuple):
+    """A batch, of which the shots in `order` are to be run. Shot s has the `faults` from `starts[s]` on.
+
+    `offsets` and `scrambles` have an entry for each circuit. `squares` and `turns` are scratch space.
+    """
+
+    order: np.ndarray
+    starts: np.ndarray
+    faults: np.ndarray
+    offsets: np.ndarray
+    scrambles: np.ndarray
+    squares: np.ndarray
+    turns: np.ndarray
+    outcomes: np.ndarray
 
 
 class SweepCode(NamedTuple):
     """A FUSED step is walked and then swept, from `fast` to `fast_end`. A RETIRE step clears bit `slot` of
     the index. At `images` are the masks of the Pauli that the frame takes if it was 1, and then the flips
-    that it takes in any case.
+    that it takes in any case. `roundings` bounds the relative error of one pass, in units of rounding.
     """
 
     steps: np.ndarray

@@ -13,7 +13,7 @@ import numpy as np
 
 from eigenshot.backends.local.kernels import records
 from eigenshot.backends.local.kernels.lanes import bit_count, load, spread, store, trailing_zeros
-from eigenshot.backends.local.kernels.records import POSITION_SHIFT, QUBIT_MASK, Code
+from eigenshot.backends.local.kernels.records import POSITION_SHIFT, QUBIT_MASK, Code, Shots
 from eigenshot.backends.local.kernels.state import apply_gate, apply_table, jump_over, retire, rotate
 from eigenshot.circuits.jit.compiler import compiled, uniform
 
@@ -108,19 +108,7 @@ def walk(
 
 @compiled
 def run_shots(
-    code: Code,
-    shared_steps: int,
-    order: np.ndarray,
-    starts: np.ndarray,
-    faults: np.ndarray,
-    offsets: np.ndarray,
-    scrambles: np.ndarray,
-    rng: np.random.Generator,
-    work: np.ndarray,
-    stride: int,
-    squares: np.ndarray,
-    turns: np.ndarray,
-    outcomes: np.ndarray,
+    code: Code, shared_steps: int, shots: Shots, rng: np.random.Generator, work: np.ndarray, stride: int
 ) -> None:
     """`work` holds three states, `stride` apart, and then scratch space for jumps.
 
@@ -128,6 +116,7 @@ def run_shots(
     of that fault, and each branches off one *trunk*, which is advanced just as far as it needs.
     """
     steps, moves, passes, factors, jumps, integers, floats = code
+    order, starts, faults, offsets, scrambles, squares, turns, outcomes = shots
     zero: Any = np.int64(0)
     here, spare, other = zero, stride, 2 * stride
     trunk = (zero, zero, zero, zero)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from eigenshot.backends.local.kernels.lanes import (
+    as_in,
     bit_count,
     exchanged,
     load,
@@ -28,7 +29,7 @@ _DUST = 1e-26
 def rotate(work: np.ndarray, here: int, vectors: int, x: int, z: int, cos: float, sin: float) -> None:
     """Apply cos + i·sin·P in place: ψ'[b] = cos·ψ[b] + i·(−i)^|x AND z|·sin·(−1)^|b AND z|·ψ[b XOR x]."""
     ys = bit_count(x & z)
-    keep, mix = spread(cos), signed_by_lane(spread(-sin if ys & 2 else sin), z)
+    keep, mix = as_in(work, spread(cos)), as_in(work, signed_by_lane(spread(-sin if ys & 2 else sin), z))
     # An imaginary factor takes the partner's imaginary part into the real part, negated.
     crossed = 0 if ys & 1 else 8
     mix_real = signed_by(mix, crossed)

@@ -11,19 +11,18 @@ from eigenshot.backends.local.kernels import records
 from eigenshot.backends.local.kernels.lanes import (
     exchanged,
     load,
-    load_half,
+    load_wide,
     signed_by,
     signed_by_lane,
     spread,
-    spread_half,
     store,
     total,
     trailing_zeros,
 )
-from eigenshot.backends.local.kernels.records import POSITION_SHIFT, SweepCode
+from eigenshot.backends.local.kernels.records import POSITION_SHIFT, Shots, SweepCode
 from eigenshot.backends.local.kernels.shots import fill_squares, walk
 from eigenshot.backends.local.kernels.state import rotate
-from eigenshot.circuits.jit.compiler import compiled, uniform
+from eigenshot.circuits.jit.compiler import compiled
 
 
 @compiled
@@ -37,30 +36,28 @@ def _fill_tables(work: np.ndarray, table: int, sweep: Any, terms: np.ndarray, tu
         turn = turns[term.turn]
         cos = turn.cos if term.sign else 1.0
         cosines *= cos
-        tan, other = (
-            signed_by_lane(spread_half(turn.sin / cos * term.sign), term.z),
-            terms[first + 1 - stage].x,
-        )
+        tan = signed_by_lane(spread(turn.sin / cos * term.sign), term.z)
+        other = terms[first + 1 - stage].x
         for pair in range(4):
             own = signed_by(tan, (other * (pair & 1) ^ terms[first + 2].x * (pair >> 1)) & term.z)
             for row in range(4):
-                store(work, table + 32 * row + 16 * stage + 4 * pair, signed_by(own, row & 1 << stage))
+                store(work, table + 64 * row + 32 * stage + 8 * pair, signed_by(own, row & 1 << stage))
     table, rows = table + records.TANGENTS, 1
-    store(work, table, spread_half(cosines))
-    store(work, table + 4, spread_half(0.0))
+    store(work, table, spread(cosines))
+    store(work, table + 8, spread(0.0))
     for index in range(first + 2, sweep.last):
         term = terms[index]
         turn = turns[term.turn]
         if term.rows == rows:
-            for at in range(table, table + 8 * rows, 8):
-                store(work, at + 8 * rows, load(work, at))
+            for at in range(table, table + 16 * rows, 8):
+                store(work, at + 16 * rows, load(work, at))
             rows *= 2
-        by_cos, by_lane = spread_half(turn.cos), signed_by_lane(spread_half(turn.sin * term.sign), term.z)
+        by_cos, by_lane = spread(turn.cos), signed_by_lane(spread(turn.sin * term.sign), term.z)
         for row in range(rows):
-            at, by_sin = table + 8 * row, signed_by(by_lane, row & term.rows)
-            joint_cos, joint_sin = load_half(work, at), load_half(work, at + 4)
+            at, by_sin = table + 16 * row, signed_by(by_lane, row & term.rows)
+            joint_cos, joint_sin = load_wide(work, at), load_wide(work, at + 8)
             store(work, at, joint_cos * by_cos - joint_sin * by_sin)
-            store(work, at + 4, joint_sin * by_cos + joint_cos * by_sin)
+            store(work, at + 8, joint_sin * by_cos + joint_cos * by_sin)
 
 
 @compiled
@@ -70,10 +67,9 @@ def _sheared(a: Any, b: Any, tan: Any) -> tuple[Any, Any]:
 
 
 @compiled
-def _store_turned(work: np.ndarray, at_a: int, at_b: int, a: Any, b: Any, entry: int) -> None:
-    cos, sin = load_half(work, entry), load_half(work, entry + 4)
-    store(work, at_a, cos * a + sin * b)
-    store(work, at_b, cos * b - sin * a)
+def _turned(a: Any, b: Any, work: np.ndarray, entry: int) -> tuple[Any, Any]:
+    cos, sin = load(work, entry), load(work, entry + 8)
+    return cos * a + sin * b, cos * b - sin * a
 
 
 @compiled
@@ -83,23 +79,38 @@ def _sweep(
     """Eight vectors stay in registers through all three stages."""
     x, y, z = terms[sweep.first].x, terms[sweep.first + 1].x, terms[sweep.first + 2].x
     pivots, toggles, joint = sweep.pivots, sweep.toggles, table + records.TANGENTS
-    row_x, row_y = 8 * terms[sweep.first].rows, 8 * terms[sweep.first + 1].rows
+    row_x, row_y = 16 * terms[sweep.first].rows, 16 * terms[sweep.first + 1].rows
+    swaps_halves, z = z & 4, z & -8
     at = rows = 0
     while at < end:
-        tans, row, ax, ay, axy = table + 32 * (rows & 3), 2 * (rows & -4), at ^ x, at ^ y, at ^ x ^ y
-        a, b = _sheared(load_half(work, here + at), load_half(work, here + ax), load_half(work, tans))
-        c, d = _sheared(load_half(work, here + ay), load_half(work, here + axy), load_half(work, tans + 4))
-        a, c = _sheared(a, c, load_half(work, tans + 16))
-        b, d = _sheared(b, d, load_half(work, tans + 20))
+        tans, row, ax, ay, axy = table + 64 * (rows & 3), 4 * (rows & -4), at ^ x, at ^ y, at ^ x ^ y
         az, axz, ayz, axyz = here + (at ^ z), here + (ax ^ z), here + (ay ^ z), here + (axy ^ z)
-        e, f = _sheared(load_half(work, az), load_half(work, axz), load_half(work, tans + 8))
-        g, h = _sheared(load_half(work, ayz), load_half(work, axyz), load_half(work, tans + 12))
-        e, g = _sheared(e, g, load_half(work, tans + 24))
-        f, h = _sheared(f, h, load_half(work, tans + 28))
-        _store_turned(work, here + at, az, a, e, joint + row)
-        _store_turned(work, here + ax, axz, b, f, joint + (row ^ row_x))
-        _store_turned(work, here + ay, ayz, c, g, joint + (row ^ row_y))
-        _store_turned(work, here + axy, axyz, d, h, joint + (row ^ row_x ^ row_y))
+        e, f = load(work, az), load(work, axz)
+        g, h = load(work, ayz), load(work, axyz)
+        if swaps_halves:
+            e, f, g, h = exchanged(e, 4), exchanged(f, 4), exchanged(g, 4), exchanged(h, 4)
+        e, f = _sheared(e, f, load(work, tans + 16))
+        g, h = _sheared(g, h, load(work, tans + 24))
+        e, g = _sheared(e, g, load(work, tans + 48))
+        f, h = _sheared(f, h, load(work, tans + 56))
+        a, b = _sheared(load(work, here + at), load(work, here + ax), load(work, tans))
+        c, d = _sheared(load(work, here + ay), load(work, here + axy), load(work, tans + 8))
+        a, c = _sheared(a, c, load(work, tans + 32))
+        b, d = _sheared(b, d, load(work, tans + 40))
+        a, e = _turned(a, e, work, joint + row)
+        store(work, here + at, a)
+        b, f = _turned(b, f, work, joint + (row ^ row_x))
+        store(work, here + ax, b)
+        c, g = _turned(c, g, work, joint + (row ^ row_y))
+        store(work, here + ay, c)
+        d, h = _turned(d, h, work, joint + (row ^ row_x ^ row_y))
+        store(work, here + axy, d)
+        if swaps_halves:
+            e, f, g, h = exchanged(e, 4), exchanged(f, 4), exchanged(g, 4), exchanged(h, 4)
+        store(work, az, e)
+        store(work, axz, f)
+        store(work, ayz, g)
+        store(work, axyz, h)
         at = (at | pivots) + 1 & ~pivots
         rows ^= integers[np.uint64(toggles + trailing_zeros(at))]
 
@@ -110,72 +121,77 @@ def _mix_lanes(
 ) -> None:
     """Multiply the terms into a 4 × 4 matrix, and apply it to every four amplitudes."""
     for at in range(64):
-        work[table + at] = at % 17 == 0
+        work[table + at] = at & 11 == at >> 4
     for index in range(sweep.first, sweep.last):
         term = terms[index]
         turn = turns[term.turn]
         rotate(work, table, np.int64(4), term.x, term.z, turn.cos, turn.sin * term.sign)
-    for half in range(end >> 3):
-        at = here + 8 * half - 4 * (half & 1)
-        rr = ii = ri = ir = spread_half(0.0)
-        for lane in range(4):
-            slot, column = np.uint64(at + lane), table + 16 * lane
-            real, imag = spread_half(work[slot]), spread_half(work[slot + np.uint64(8)])
-            by_real, by_imag = load_half(work, column), load_half(work, column + 8)
-            rr, ii, ri, ir = (
-                rr + real * by_real,
-                ii + imag * by_imag,
-                ri + real * by_imag,
-                ir + imag * by_real,
-            )
+    # From its columns, the factors by which each lane l takes the lanes l XOR 0, 1, 2 and 3.
+    factors = table + 64
+    for at in range(64):
+        work[factors + at] = work[table + (at ^ (at & 3) << 4)]
+    for at in range(here, here + end, 16):
+        real, imag = load(work, at), load(work, at + 8)
+        by_real, by_imag = load(work, factors), load(work, factors + 8)
+        rr, ii, ri, ir = real * by_real, imag * by_imag, real * by_imag, imag * by_real
+        for mask in range(1, 4):
+            entry = factors + 16 * mask
+            by_real, by_imag = load(work, entry), load(work, entry + 8)
+            to_real, to_imag = exchanged(real, mask), exchanged(imag, mask)
+            rr, ii = rr + to_real * by_real, ii + to_imag * by_imag
+            ri, ir = ri + to_real * by_imag, ir + to_imag * by_real
         store(work, at, rr - ii)
         store(work, at + 8, ri + ir)
 
 
 @compiled
-def _clear(work: np.ndarray, here: int, end: int, bit: int, draw: float) -> int:
-    """Measure a bit of the index, and move what remains to where that bit is 0."""
+def _clear(work: np.ndarray, here: int, end: int, bit: int, draw: float) -> tuple[int, float]:
+    """Measure a bit of the index, and move what remains to where that bit is 0.
+
+    Returns its value, and the chance that it had of being 1.
+    """
     half, zero, one = spread(0.5), spread(0.0), spread(0.0)
     bit += bit & -8
     lane_signs = signed_by_lane(half, bit)
     for at in range(0, end, 8):
-        part, sign = load(work, here + at), signed_by(lane_signs, at & bit)
+        part, sign = load_wide(work, here + at), signed_by(lane_signs, at & bit)
         zero, one = zero + part * part * (half + sign), one + part * part * (half - sign)
     weight_zero, weight_one = total(zero), total(one)
     value: Any = np.int64(draw * (weight_zero + weight_one) < weight_one)
     scale, move = spread(1 / math.sqrt(weight_one if value else weight_zero)), bit * value
     for at in range(0, end, 8):
-        part = exchanged(load(work, here + (at ^ move & -8)), move & 7)
+        part = exchanged(load_wide(work, here + (at ^ move & -8)), move & 7)
         store(work, here + at, part * scale * (half + signed_by(lane_signs, at & bit)))
-    return value
+    return value, weight_one / (weight_zero + weight_one)
 
 
 @compiled
 def sweep_shots(
     code: SweepCode,
     shared_steps: int,
-    order: np.ndarray,
-    starts: np.ndarray,
-    faults: np.ndarray,
-    offsets: np.ndarray,
-    scrambles: np.ndarray,
-    rng: np.random.Generator,
+    shots: Shots,
+    draws: np.ndarray,
+    rounding: float,
     work: np.ndarray,
     stride: int,
-    squares: np.ndarray,
-    turns: np.ndarray,
-    outcomes: np.ndarray,
 ) -> None:
-    """As `run_shots`. `work` holds the trunk's state and the shot's, `stride` apart, and then a table."""
+    """As `run_shots`. `work` holds the trunk's state and the shot's, `stride` apart, and then a table.
+
+    Each `rounding` turns the state away from the true one by at most that angle. The sine of the whole angle
+    bounds the error of any chance, and grows by at most 1/√chance in a measurement. A shot's measurements
+    are decided by its row of `draws`. Where one lies within that error, the shot gets no outcome. If that
+    happens to over a third of them, the rest are not tried.
+    """
     steps, moves, sweeps, terms, integers = code
+    order, starts, faults, offsets, scrambles, squares, turns, outcomes = shots
     zero: Any = np.int64(0)
-    trunk = (zero, zero, zero, zero)
-    work[0] = 1
+    trunk = (zero, zero, zero, zero, 0.0)
+    work[0], patience = 1, 6
     for job in range(2 * len(order)):
         shot, is_trunk = order[job >> 1], not job & 1
         circuit, fault, outcome = shot // (len(starts) // len(offsets)), starts[shot], zero
-        index, done, flips, phases = trunk
-        here = stride * (job & 1)
+        index, done, flips, phases, error = trunk
+        here, measured = stride * (job & 1), 0
         if not is_trunk:
             for at in range(0, stride, 8):
                 store(work, here + at, load(work, at))
@@ -185,10 +201,16 @@ def sweep_shots(
             step = steps[index]
             start, end = step.origin + done * step.length, 2 * step.size
             if step.kind == records.RETIRE:
-                value = _clear(work, here, end, 1 << step.slot, uniform(rng)) if step.size else zero
+                value, draw = zero, draws[shot, measured]
+                if step.size:
+                    value, chance = _clear(work, here, end, 1 << step.slot, draw)
+                    if abs(draw - chance) < error:
+                        outcome = -1
+                        break
+                    error = error / math.sqrt(chance if value else 1 - chance) + rounding
                 flips ^= value * integers[step.images] ^ integers[step.images + 2]
                 phases ^= value * integers[step.images + 1]
-                index += 1
+                index, measured = index + 1, measured + 1
                 continue
             if is_trunk and faults[fault] >> POSITION_SHIFT < start + step.length:
                 break
@@ -206,11 +228,13 @@ def sweep_shots(
                     term = terms[sweep.first]
                     turn = turns[term.turn]
                     rotate(work, here, end >> 4, term.x, term.z, turn.cos, turn.sin * term.sign)
-            done += 1
+            done, error = done + 1, error + rounding * step.roundings
             if done == step.times:
                 index, done = index + 1, zero
 
         if is_trunk:
-            trunk = (index, done, flips, phases)
-        else:
-            outcomes[shot] = outcome
+            trunk = (index, done, flips, phases, error)
+        elif outcome >= 0:
+            outcomes[shot], patience = outcome, patience + 1
+        elif (patience := patience - 2) <= 0:
+            return

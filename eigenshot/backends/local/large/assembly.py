@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
 
 from eigenshot.backends.local import costs
-from eigenshot.backends.local.assembly import Assembled, weight_bits
+from eigenshot.backends.local.assembly import Assembled
 from eigenshot.backends.local.cliffords import Frame, Turn
-from eigenshot.backends.local.kernels import records, sweep_shots
-from eigenshot.backends.local.kernels.records import TABLES, SweepCode
+from eigenshot.backends.local.kernels import records
+from eigenshot.backends.local.kernels.records import SweepCode
+from eigenshot.backends.local.large.precision import run_swept
 from eigenshot.backends.local.large.subspace import Subspace
 from eigenshot.backends.local.large.sweeps import Term, sweeps
 from eigenshot.backends.local.lowering import Lowered, Move, lower, unsettled
@@ -28,8 +29,8 @@ _GENTLE_COSINE = 0.5
 class SweepPlan:
     """`cost` is that of one shot, with or without faults.
 
-    The controls get the lowest bits of the index, which are a vector's lanes, and are aligned with them
-    while the system evolves. The system's rotations then never mix lanes.
+    The controls get the lowest bits of the index, which lie within a vector, and are aligned with them
+    while the system evolves. The system's rotations then never flip those bits.
     """
 
     def __init__(self, template: Template, events: Iterable[Traversal | Retire]) -> None:
@@ -64,8 +65,7 @@ class SweepPlan:
             np.array(self._terms, records.TERM),
             np.array(self._integers, np.int64),
         )
-        shared = self._shared_steps, self._shared_end
-        return Assembled(sweep_shots, code, *shared, 2, TABLES, weight_bits(code.moves))
+        return Assembled(partial(run_swept, code, self._shared_steps), code, self._shared_end)
 
     def _pieces(self, run: Traversal) -> Iterator[Traversal]:
         """Cut where the gates that mix the controls give way to a long evolution."""
@@ -139,25 +139,25 @@ class SweepPlan:
         size = self._space.size
         rotations = (move for move in moves if move.kind in (records.TURN, records.OFFSET, records.FEEDBACK))
         gentle = tuple(move.kind == records.TURN and abs(move.cos) > _GENTLE_COSINE for move in rotations)
-        start, stop, cost = self._sweeps_of(tuple(turns), gentle, size)
+        start, stop, cost, roundings = self._sweeps_of(tuple(turns), gentle, size)
         step = {"kind": records.FUSED, "size": size, "origin": origin, "length": length, "times": times}
         step |= {"moves": first, "moves_end": first + len(moves), "turns": len(turns)}
-        self._steps.append(step | {"fast": start, "fast_end": stop})
+        self._steps.append(step | {"fast": start, "fast_end": stop, "roundings": roundings})
         self.cost += times * (costs.OF_STEP + costs.OF_MOVE * len(moves) + cost)
         if self._shared:
             self._shared_steps, self._shared_end = len(self._steps), self._end
 
     def _add_sweeps(
         self, turns: tuple[Turn, ...], gentle: tuple[bool, ...], size: int
-    ) -> tuple[int, int, float]:
-        start, cost = len(self._sweeps), 0.0
+    ) -> tuple[int, int, float, int]:
+        start, cost, roundings = len(self._sweeps), 0.0, 0
         for sweep in sweeps(turns, gentle, size):
             terms = len(self._terms), len(self._terms) + len(sweep.terms)
             self._sweeps.append((sweep.kind, *terms, sweep.pivots, len(self._integers)))
             self._terms += sweep.terms
             self._integers += sweep.toggles(size)
-            cost += sweep.cost(size)
-        return start, len(self._sweeps), cost
+            cost, roundings = cost + sweep.cost(size), roundings + sweep.roundings
+        return start, len(self._sweeps), cost, roundings
 
 
 def _lower(stretch: Stretch, repeated: bool) -> tuple[Lowered, Frame]:

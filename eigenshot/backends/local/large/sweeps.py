@@ -12,8 +12,9 @@ from eigenshot.backends.local.cliffords import Turn
 from eigenshot.backends.local.kernels.records import LANES, LONE, MAX_ROWS, STAGED
 from eigenshot.backends.local.large.subspace import bits_of
 
-# Bits of a real number's index: those within a vector of four, and that of the imaginary part.
-_LANES, _IMAGINARY = 3, 8
+# Bits of a real number's index: those that no stage flips, the one that swaps a vector's halves, all those
+# within a vector, and that of the imaginary part.
+_FIXED, _HALVES, _LANES, _IMAGINARY = 3, 4, 7, 8
 # Rotations are reordered within runs of this many, since that takes quadratic time.
 _REACH = 512
 # A table is filled anew for each pass, so it must be much smaller than the state.
@@ -41,6 +42,15 @@ class Sweep(NamedTuple):
     def toggles(self, size: int) -> list[int]:
         parities = [*(shear.z for shear in self.terms[:2]), *self.parities]
         return [_row((2 << zeros) - 1 & ~self.pivots, parities) for zeros in range(size.bit_length() + 1)]
+
+    @property
+    def roundings(self) -> int:
+        """Its error relative to the state's norm is below this many units of rounding.
+
+        A table's entries are rounded after each term, which costs 1. Applying a shear or a table costs 3, and
+        a lone rotation 4. A 4 × 4 matrix costs twice that for each term, and 17 for the products of a row.
+        """
+        return {STAGED: 8 + len(self.terms), LANES: 17 + 8 * len(self.terms), LONE: 4}[self.kind]
 
     def cost(self, size: int) -> float:
         return costs.of_sweep(len(self.terms) << len(self.parities), size)
@@ -86,13 +96,13 @@ def sweeps(turns: Sequence[Turn], gentle: Sequence[bool], size: int) -> Iterator
         return Term(term.turn, int(sign), x, z)
 
     def in_lanes() -> Term | None:
-        return next((term for term in queue.ready if turns[term.turn].x | turns[term.turn].z <= _LANES), None)
+        return next((term for term in queue.ready if turns[term.turn].x | turns[term.turn].z <= _FIXED), None)
 
     numbers = [number for number, turn in enumerate(turns) if turn.x | turn.z]
     for start in range(0, len(numbers), _REACH):
         queue = _Queue({number: turns[number] for number in numbers[start : start + _REACH]})
         while queue.ready:
-            across = next((term for term in queue.ready if term.x & _LANES), None)
+            across = next((term for term in queue.ready if _is_across(term.x)), None)
             if across is None:
                 yield _staged(queue, gentle, size)
             elif in_lanes():
@@ -122,7 +132,14 @@ class _Queue:
         by_x: dict[int, list[Term]] = {}
         for term in self.ready:
             by_x.setdefault(term.x, []).append(term)
-        return {x: terms for x, terms in by_x.items() if not x & _LANES and apart_from.reduced(x)[0]}
+        return {
+            x: terms for x, terms in by_x.items() if not _is_across(x) and apart_from.reduced(x & ~_LANES)[0]
+        }
+
+
+def _is_across(x: int) -> bool:
+    """Whether no stage can take it."""
+    return bool(x & _FIXED) or x == _HALVES
 
 
 def _real(number: int, turn: Turn) -> Term:
@@ -137,7 +154,8 @@ def _staged(queue: _Queue, gentle: Sequence[bool], size: int) -> Sweep:
     most = max(min(size // _AMPLITUDES_PER_ROW, MAX_ROWS), 2).bit_length() - 1
     choices = queue.alike(flips)
     while len(shears) < 2:
-        single = (terms[0] for x, terms in choices.items() if len(terms) == 1 and x != _IMAGINARY)
+        plain = (terms for x, terms in choices.items() if x != _IMAGINARY and not x & _HALVES)
+        single = (terms[0] for terms in plain if len(terms) == 1)
         if (shear := next((term for term in single if gentle[term.turn]), None)) is None:
             break
         queue.take(shear)
@@ -150,7 +168,7 @@ def _staged(queue: _Queue, gentle: Sequence[bool], size: int) -> Sweep:
     x = max(choices, key=lambda x: (x == _IMAGINARY) == full, default=0)
     parities, joint = _Basis(), []
     if x:
-        flips.express(x)
+        flips.express(x & ~_LANES)
     else:
         choices[x] = [shears.pop()]
     for term in choices[x]:
