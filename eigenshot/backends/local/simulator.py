@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 # A wider density matrix is too large to keep at many depths, and a longer wait looks like a hang.
 _MAX_DENSITY_QUBITS, _MAX_DENSITY_SECONDS = 10, 30
-# Trajectories are taken to cost Numba's start, then a pass over the state for a few CZs of each faulty shot.
+# Trajectories are taken to cost their set-up, then a pass over the state for a few CZs of each faulty shot.
 _TYPICAL_SHOTS, _START_SECONDS, _CZS_PER_PASS = 1e5, 0.5, 4
 
 

@@ -14,7 +14,7 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
         arguments = sys.argv[1:]
         # The process is ours. Searching the libraries' objects for cycles took a tenth of a short run.
-        gc.set_threshold(30_000)
+        gc.set_threshold(200_000)
         atexit.register(gc.freeze)
         start_with_one_thread()
     for stream in (sys.stdout, sys.stderr):

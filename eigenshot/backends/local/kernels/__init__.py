@@ -1,4 +1,4 @@
-"""Everything that Numba compiles. Kernels hold no lock and start no threads."""
+"""The simulator's inner loops. They hold no lock and start no threads."""
 
 from eigenshot.circuits.jit import Kernel
 
