@@ -7,6 +7,7 @@ import hashlib
 import os
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -39,6 +40,12 @@ def load(module: str, name: str, kind: tuple[Any, ...]) -> Callable[[Any], int]:
     return ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p)(engine.get_function_address(ENTRY))
 
 
+def has_wide_registers() -> bool:
+    """Whether one holds 16 numbers of single precision."""
+    return "+avx512f" in _processor()[2].split(",")
+
+
+@cache
 def _processor() -> tuple[str, str, str]:
     features = ""
     # LLVM cannot list the features of every processor.

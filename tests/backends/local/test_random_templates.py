@@ -192,8 +192,13 @@ def swept(monkeypatch):
     monkeypatch.setattr(Plan, "cost", lambda *_: 1e10)
 
 
+@pytest.fixture(params=[False, True], ids=["8-lanes", "16-lanes"])
+def either_width(request, monkeypatch):
+    monkeypatch.setattr(precision, "has_wide_registers", lambda: request.param)
+
+
 @pytest.mark.slow
-def test_sweeps_follow_the_state_vector(swept):
+def test_sweeps_follow_the_state_vector(swept, either_width):
     codes = [check_variants(seed, width) for seed, width in itertools.product(range(3), range(1, 9))]
     assert {kind for code in codes for kind in code.sweeps["kind"]} == {
         records.LONE,
@@ -202,7 +207,9 @@ def test_sweeps_follow_the_state_vector(swept):
     }
     assert max(code.terms["rows"].max(initial=0) for code in codes) >= 4
     stages = [code.terms[code.sweeps[code.sweeps["kind"] == records.STAGED]["first"] + 2] for code in codes]
-    assert set(np.concatenate(stages)["x"] & 7) == {0, 4}
+    flips = np.concatenate(stages)["x"]
+    assert set(flips[flips < 16]) == {8, 12}
+    assert set(flips[flips >= 16] & 15) == {0, 4, 8, 12}
 
 
 @pytest.mark.slow
@@ -218,17 +225,10 @@ def test_no_outcome_depends_on_single_precision(swept, monkeypatch):
     draws = np.concatenate([np.linspace(0.001, 0.999, 100), chances[0] + near, chances[1] + near])
     kernel, left = precision.sweep_shots, {}
 
-    def with_those_draws(code, shared_steps, shots, unused, rounding, work, stride):
+    def with_those_draws(code, shared_steps, shots, unused, rounding, work, *others):
         left[work.dtype.name] = shots.order.size
-        kernel(
-            code,
-            shared_steps,
-            shots,
-            draws.repeat(unused.shape[1]).reshape(unused.shape),
-            rounding,
-            work,
-            stride,
-        )
+        chosen = draws.repeat(unused.shape[1]).reshape(unused.shape)
+        kernel(code, shared_steps, shots, chosen, rounding, work, *others)
 
     def outcomes(**constants):
         left.clear()
@@ -246,13 +246,13 @@ def test_no_outcome_depends_on_single_precision(swept, monkeypatch):
 
 
 @pytest.mark.slow
-def test_single_precision_stays_far_within_its_bound(swept, monkeypatch):
+def test_single_precision_stays_far_within_its_bound(swept, either_width, monkeypatch):
     """The trunk's state is compared, after everything that precedes the first measurement."""
     kernel, states = precision.sweep_shots, []
 
-    def both(code, shared_steps, shots, draws, rounding, work, stride):
-        for one in (work, work.astype(float)):
-            kernel(code, shared_steps, shots, draws, 0.0, one, stride)
+    def both(code, shared_steps, shots, draws, rounding, work, stride, register):
+        for one, lanes in ((work, register), (work.astype(float), register[:8])):
+            kernel(code, shared_steps, shots, draws, 0.0, one, stride, lanes)
             states.append(one[:stride] / np.linalg.norm(one[:stride].astype(float)))
         steps = code.steps[:shared_steps]
         assert (

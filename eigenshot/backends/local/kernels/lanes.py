@@ -2,7 +2,8 @@
 
 The compiler does not vectorise loops that pair index b with b XOR x, so the vectors are spelt out. LLVM
 maps eight doubles onto whatever the processor has: one AVX-512 register, two of AVX2, or four of NEON.
-Arrays may be of single precision. `load` keeps that, `load_wide` and `spread` give doubles.
+Arrays may be of single precision. `load` keeps that, `doubled` and `spread` give doubles.
+A *register* is a tuple that stands for another number of lanes: its length is known when compiling.
 """
 
 from __future__ import annotations
@@ -16,17 +17,18 @@ from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-_DOUBLES = ir.VectorType(ir.DoubleType(), 8)
+from eigenshot.circuits.jit.machine_code import has_wide_registers
+
 _INTEGER = ir.IntType(64)
 
 
 class _Lanes(types.Type):
-    def __init__(self, number: Any) -> None:
-        super().__init__(f"Lanes({number})")
-        self.vector = _DOUBLES if number == types.float64 else ir.VectorType(ir.FloatType(), 8)
+    def __init__(self, number: Any = types.float64, count: int = 8) -> None:
+        super().__init__(f"Lanes({number}, {count})")
+        self.count = count
+        self.vector = ir.VectorType(ir.DoubleType() if number == types.float64 else ir.FloatType(), count)
 
 
-_LANES = _Lanes(types.float64)
 register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
 
 
@@ -42,27 +44,33 @@ _operator(operator.sub, "fsub")
 _operator(operator.mul, "fmul")
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any]:
-    """That of a vector in an array, and the vector's type."""
+def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    vector = _Lanes(signature.args[0].dtype).vector
-    return builder.bitcast(builder.gep(data, [args[1]]), vector.as_pointer()), vector
+    return builder.bitcast(builder.gep(data, [args[1]]), vector.as_pointer())
 
 
-def _splat(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(ir.VectorType(value.type, 8)(ir.Undefined), value, _INTEGER(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), 8)(None))
+def _splat(builder: Any, value: Any, count: int) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, count)(ir.Undefined), value, _INTEGER(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), count)(None))
+
+
+def _converted(builder: Any, lanes: Any, vector: Any) -> Any:
+    if lanes.type == vector:
+        return lanes
+    return (builder.fpext if vector.element == ir.DoubleType() else builder.fptrunc)(lanes, vector)
 
 
 def _emit_load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    address, vector = _address(context, builder, signature, args)
-    lanes = builder.load(address, align=4, typ=vector)
-    return lanes if vector == signature.return_type.vector else builder.fpext(lanes, _DOUBLES)
+    vector = signature.return_type.vector
+    return builder.load(_address(context, builder, signature, args, vector), align=4, typ=vector)
 
 
-@intrinsic
-def load_wide(_: Any, array: Any, index: Any) -> Any:
-    return _LANES(array, types.int64), _emit_load
+def _emit_spread(_: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return _splat(builder, args[0], signature.return_type.count)
+
+
+def _emit_conversion(_: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return _converted(builder, args[-1], signature.return_type.vector)
 
 
 @intrinsic
@@ -71,27 +79,39 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def load_into(_: Any, array: Any, index: Any, register: Any) -> Any:
+    return _Lanes(array.dtype, len(register))(array, types.int64, register), _emit_load
+
+
+@intrinsic
 def spread(_: Any, value: Any) -> Any:
     """One number in every lane."""
-    return _LANES(types.float64), lambda _, builder, __, args: _splat(builder, args[0])
+    return _Lanes()(types.float64), _emit_spread
 
 
-def _narrowed(builder: Any, lanes: Any, vector: Any) -> Any:
-    return lanes if lanes.type == vector else builder.fptrunc(lanes, vector)
+@intrinsic
+def spread_over(_: Any, value: Any, register: Any) -> Any:
+    return _Lanes(count=len(register))(types.float64, register), _emit_spread
+
+
+@intrinsic
+def doubled(_: Any, lanes: Any) -> Any:
+    """In double precision."""
+    return _Lanes(count=lanes.count)(lanes), _emit_conversion
 
 
 @intrinsic
 def as_in(_: Any, array: Any, lanes: Any) -> Any:
     """In the array's precision."""
-    kind = _Lanes(array.dtype)
-    return kind(array, lanes), lambda _, builder, __, args: _narrowed(builder, args[1], kind.vector)
+    return _Lanes(array.dtype, lanes.count)(array, lanes), _emit_conversion
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address, vector = _address(context, builder, signature, args)
-        builder.store(_narrowed(builder, args[2], vector), address, align=4)
+        vector = _Lanes(array.dtype, lanes.count).vector
+        address = _address(context, builder, signature, args, vector)
+        builder.store(_converted(builder, args[2], vector), address, align=4)
         return context.get_dummy_value()
 
     return types.none(array, types.int64, lanes), emit
@@ -99,13 +119,19 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
 
 @intrinsic
 def exchanged(_: Any, lanes: Any, mask: Any) -> Any:
-    """Lane l takes the value of lane l XOR mask, for a mask below 8."""
+    """Lane l takes the value of lane l XOR mask. Higher bits of the mask are ignored."""
 
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        result, count, small = args[0], lanes.count, ir.IntType(32)
+        indices = ir.VectorType(small, count)
+        if result.type == ir.VectorType(ir.FloatType(), 16) and has_wide_registers():
+            kind = ir.FunctionType(result.type, [result.type, indices])
+            permute = get_or_insert_function(builder.module, kind, "llvm.x86.avx512.permvar.sf.512")
+            mask = _splat(builder, builder.trunc(args[1], small), count)
+            return builder.call(permute, [result, builder.xor(indices(list(range(count))), mask)])
         # One fixed shuffle for each bit: short of AVX-512, a variable one goes through memory.
-        result = args[0]
-        for bit in (1, 2, 4):
-            order = ir.VectorType(ir.IntType(32), 8)([lane ^ bit for lane in range(8)])
+        for bit in (1, 2, 4, 8)[: count.bit_length() - 1]:
+            order = indices([lane ^ bit for lane in range(count)])
             wanted = builder.icmp_unsigned("!=", builder.and_(args[1], _INTEGER(bit)), _INTEGER(0))
             result = builder.select(wanted, builder.shuffle_vector(result, result, order), result)
         return result
@@ -114,10 +140,11 @@ def exchanged(_: Any, lanes: Any, mask: Any) -> Any:
 
 
 def _negated(builder: Any, lanes: Any, lowest_bits: Any) -> Any:
-    integer = _INTEGER if lanes.type == _DOUBLES else ir.IntType(32)
+    count = lanes.type.count
+    integer = _INTEGER if lanes.type.element == ir.DoubleType() else ir.IntType(32)
     if integer != _INTEGER:
-        lowest_bits = builder.trunc(lowest_bits, ir.VectorType(integer, 8))
-    sign_bits = builder.shl(lowest_bits, _splat(builder, integer(integer.width - 1)))
+        lowest_bits = builder.trunc(lowest_bits, ir.VectorType(integer, count))
+    sign_bits = builder.shl(lowest_bits, _splat(builder, integer(integer.width - 1), count))
     return builder.bitcast(builder.xor(builder.bitcast(lanes, sign_bits.type), sign_bits), lanes.type)
 
 
@@ -126,9 +153,11 @@ def signed_by_lane(_: Any, lanes: Any, mask: Any) -> Any:
     """Lane l is negated if l AND mask has an odd number of bits."""
 
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        numbers = ir.VectorType(_INTEGER, 8)([_INTEGER(lane) for lane in range(8)])
-        common = builder.and_(numbers, _splat(builder, args[1]))
-        return _negated(builder, args[0], builder.lshr(_splat(builder, _INTEGER(0b10010110)), common))
+        count = lanes.count
+        numbers = ir.VectorType(_INTEGER, count)([_INTEGER(lane) for lane in range(count)])
+        common = builder.and_(numbers, _splat(builder, args[1], count))
+        parities = _splat(builder, _INTEGER(0b0110_1001_1001_0110), count)
+        return _negated(builder, args[0], builder.lshr(parities, common))
 
     return lanes(lanes, types.int64), emit
 
@@ -138,7 +167,7 @@ def signed_by(_: Any, lanes: Any, bits: Any) -> Any:
     """All lanes are negated if `bits` has an odd number of bits."""
 
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        return _negated(builder, args[0], _splat(builder, builder.ctpop(args[1])))
+        return _negated(builder, args[0], _splat(builder, builder.ctpop(args[1]), lanes.count))
 
     return lanes(lanes, types.int64), emit
 
@@ -146,12 +175,12 @@ def signed_by(_: Any, lanes: Any, bits: Any) -> Any:
 @intrinsic
 def total(_: Any, lanes: Any) -> Any:
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        double = _DOUBLES.element
-        kind = ir.FunctionType(double, [double, _DOUBLES])
+        double = ir.DoubleType()
+        kind = ir.FunctionType(double, [double, args[0].type])
         reduce = get_or_insert_function(builder.module, kind, "llvm.vector.reduce.fadd.v8f64")
         return builder.call(reduce, [double(-0.0), args[0]], fastmath=("reassoc",))
 
-    return types.float64(_LANES), emit
+    return types.float64(_Lanes()), emit
 
 
 @intrinsic

@@ -68,8 +68,9 @@ SIGNED_TURN = _record("x z", "cos sin")
 #     sign is 0. The third has any number of terms with one x, whose angles add up to a row of a table; each
 #     takes its sign from the parity of `rows` AND the row. A shear's `rows` is what its x does to the row.
 #     The pass visits the indices that lack the `pivots`. On reaching r, the shears' two signs and the row
-#     above them change by XOR with the integer at `toggles` + trailing_zeros(r). Of the three bits within a
-#     vector, only the highest is ever flipped, and only by the third stage.
+#     above them change by XOR with the integer at `toggles` + trailing_zeros(r). Of the lowest three bits,
+#     only the highest is ever flipped, and only by the third stage. The x stay independent without bit 3,
+#     unless the third flips no higher bit, so that a pass may as well take 16 numbers at a time.
 #   LANES: terms within the lowest two bits. LONE: any other term that flips one of those, or bit 2 alone.
 #     The x and z of both kinds are still masks of amplitudes.
 STAGED, LANES, LONE = range(3)
@@ -77,9 +78,9 @@ TERM = _record("turn sign x z rows")
 SWEEP = _record("kind first last pivots toggles")
 # Larger tables push the state's vectors out of the nearest cache.
 MAX_ROWS = 128
-# The numbers in the tables of one sweep: the shears' tangents, and then the rows.
-TANGENTS = 256
-TABLES = TANGENTS + 16 * MAX_ROWS
+# The vectors in the tables of one sweep: the shears' tangents, and then the rows.
+TANGENTS = 32
+TABLES = TANGENTS + 2 * MAX_ROWS
 
 
 def aligned(count: int, number: type = np.float64) -> np.ndarray:

@@ -9,12 +9,15 @@ import numpy as np
 
 from eigenshot.backends.local.kernels import records
 from eigenshot.backends.local.kernels.lanes import (
+    as_in,
+    doubled,
     exchanged,
     load,
-    load_wide,
+    load_into,
     signed_by,
     signed_by_lane,
     spread,
+    spread_over,
     store,
     total,
     trailing_zeros,
@@ -26,93 +29,115 @@ from eigenshot.circuits.jit.compiler import compiled
 
 
 @compiled
-def _fill_tables(work: np.ndarray, table: int, sweep: Any, terms: np.ndarray, turns: np.ndarray) -> None:
+def _fill_tables(
+    work: np.ndarray, table: int, sweep: Any, terms: np.ndarray, turns: np.ndarray, register: Any
+) -> None:
     """First the shears' signed tangents, for each of their four rows and eight pairs. Then the cosine and the
     sine of the last stage's joint angle, row by row, times the cosines that the shears leave out.
     """
-    first, cosines = sweep.first, 1.0
+    first, cosines, width = sweep.first, 1.0, len(register)
     for stage in range(2):
         term = terms[first + stage]
         turn = turns[term.turn]
         cos = turn.cos if term.sign else 1.0
         cosines *= cos
-        tan = signed_by_lane(spread(turn.sin / cos * term.sign), term.z)
+        tan = as_in(work, signed_by_lane(spread_over(turn.sin / cos * term.sign, register), term.z))
         other = terms[first + 1 - stage].x
         for pair in range(4):
             own = signed_by(tan, (other * (pair & 1) ^ terms[first + 2].x * (pair >> 1)) & term.z)
             for row in range(4):
-                store(work, table + 64 * row + 32 * stage + 8 * pair, signed_by(own, row & 1 << stage))
-    table, rows = table + records.TANGENTS, 1
-    store(work, table, spread(cosines))
-    store(work, table + 8, spread(0.0))
+                at = table + width * (8 * row + 4 * (pair >> 1) + 2 * stage + (pair & 1))
+                store(work, at, signed_by(own, row & 1 << stage))
+    table, rows = table + width * records.TANGENTS, 1
+    store(work, table, spread_over(cosines, register))
+    store(work, table + width, spread_over(0.0, register))
     for index in range(first + 2, sweep.last):
         term = terms[index]
         turn = turns[term.turn]
         if term.rows == rows:
-            for at in range(table, table + 16 * rows, 8):
-                store(work, at + 16 * rows, load(work, at))
+            for at in range(table, table + 2 * width * rows, width):
+                store(work, at + 2 * width * rows, load_into(work, at, register))
             rows *= 2
-        by_cos, by_lane = spread(turn.cos), signed_by_lane(spread(turn.sin * term.sign), term.z)
+        by_cos = spread_over(turn.cos, register)
+        by_lane = signed_by_lane(spread_over(turn.sin * term.sign, register), term.z)
         for row in range(rows):
-            at, by_sin = table + 16 * row, signed_by(by_lane, row & term.rows)
-            joint_cos, joint_sin = load_wide(work, at), load_wide(work, at + 8)
+            at, by_sin = table + 2 * width * row, signed_by(by_lane, row & term.rows)
+            joint_cos = doubled(load_into(work, at, register))
+            joint_sin = doubled(load_into(work, at + width, register))
             store(work, at, joint_cos * by_cos - joint_sin * by_sin)
-            store(work, at + 8, joint_sin * by_cos + joint_cos * by_sin)
+            store(work, at + width, joint_sin * by_cos + joint_cos * by_sin)
 
 
 @compiled
-def _sheared(a: Any, b: Any, tan: Any) -> tuple[Any, Any]:
+def _sheared(a: Any, b: Any, work: np.ndarray, entry: int, register: Any) -> tuple[Any, Any]:
     """A rotation divided by its cosine, which halves the work."""
+    tan = load_into(work, entry, register)
     return a + tan * b, b - tan * a
 
 
 @compiled
-def _turned(a: Any, b: Any, work: np.ndarray, entry: int) -> tuple[Any, Any]:
-    cos, sin = load(work, entry), load(work, entry + 8)
+def _turned(a: Any, b: Any, work: np.ndarray, entry: int, register: Any) -> tuple[Any, Any]:
+    cos, sin = load_into(work, entry, register), load_into(work, entry + len(register), register)
     return cos * a + sin * b, cos * b - sin * a
 
 
 @compiled
 def _sweep(
-    work: np.ndarray, here: int, table: int, end: int, sweep: Any, terms: np.ndarray, integers: np.ndarray
+    work: np.ndarray,
+    here: int,
+    table: int,
+    end: int,
+    sweep: Any,
+    terms: np.ndarray,
+    integers: np.ndarray,
+    register: Any,
 ) -> None:
-    """Eight vectors stay in registers through all three stages."""
+    """Eight vectors stay in registers through all three stages, or four if the third stays within each."""
     x, y, z = terms[sweep.first].x, terms[sweep.first + 1].x, terms[sweep.first + 2].x
-    pivots, toggles, joint = sweep.pivots, sweep.toggles, table + records.TANGENTS
-    row_x, row_y = 16 * terms[sweep.first].rows, 16 * terms[sweep.first + 1].rows
-    swaps_halves, z = z & 4, z & -8
+    width, toggles = len(register), sweep.toggles
+    pivots, joint = sweep.pivots | width - 1, table + width * records.TANGENTS
+    row_x, row_y = 2 * width * terms[sweep.first].rows, 2 * width * terms[sweep.first + 1].rows
+    # What the masks flip within a vector. With 16 lanes, the walk never visits the imaginary bit.
+    in_x, in_y, in_z = x & width - 8, y & width - 8, z & width - 4
+    unvisited = integers[toggles + 3] if width > 8 else 0
+    x, y, z = x & -width, y & -width, z & -width
     at = rows = 0
     while at < end:
-        tans, row, ax, ay, axy = table + 64 * (rows & 3), 4 * (rows & -4), at ^ x, at ^ y, at ^ x ^ y
-        az, axz, ayz, axyz = here + (at ^ z), here + (ax ^ z), here + (ay ^ z), here + (axy ^ z)
-        e, f = load(work, az), load(work, axz)
-        g, h = load(work, ayz), load(work, axyz)
-        if swaps_halves:
-            e, f, g, h = exchanged(e, 4), exchanged(f, 4), exchanged(g, 4), exchanged(h, 4)
-        e, f = _sheared(e, f, load(work, tans + 16))
-        g, h = _sheared(g, h, load(work, tans + 24))
-        e, g = _sheared(e, g, load(work, tans + 48))
-        f, h = _sheared(f, h, load(work, tans + 56))
-        a, b = _sheared(load(work, here + at), load(work, here + ax), load(work, tans))
-        c, d = _sheared(load(work, here + ay), load(work, here + axy), load(work, tans + 8))
-        a, c = _sheared(a, c, load(work, tans + 32))
-        b, d = _sheared(b, d, load(work, tans + 40))
-        a, e = _turned(a, e, work, joint + row)
+        tans, row = table + 8 * width * (rows & 3), width // 2 * (rows & -4)
+        ax, ay, axy = at ^ x, at ^ y, at ^ x ^ y
+        a, b = load_into(work, here + at, register), exchanged(load_into(work, here + ax, register), in_x)
+        c = exchanged(load_into(work, here + ay, register), in_y)
+        d = exchanged(load_into(work, here + axy, register), in_x ^ in_y)
+        a, b = _sheared(a, b, work, tans, register)
+        c, d = _sheared(c, d, work, tans + width, register)
+        a, c = _sheared(a, c, work, tans + 2 * width, register)
+        b, d = _sheared(b, d, work, tans + 3 * width, register)
+        if z or width == 8:
+            e = exchanged(load_into(work, here + (at ^ z), register), in_z)
+            f = exchanged(load_into(work, here + (ax ^ z), register), in_z ^ in_x)
+            g = exchanged(load_into(work, here + (ay ^ z), register), in_z ^ in_y)
+            h = exchanged(load_into(work, here + (axy ^ z), register), in_z ^ in_x ^ in_y)
+            e, f = _sheared(e, f, work, tans + 4 * width, register)
+            g, h = _sheared(g, h, work, tans + 5 * width, register)
+            e, g = _sheared(e, g, work, tans + 6 * width, register)
+            f, h = _sheared(f, h, work, tans + 7 * width, register)
+        else:
+            e, f, g, h = exchanged(a, in_z), exchanged(b, in_z), exchanged(c, in_z), exchanged(d, in_z)
+        a, e = _turned(a, e, work, joint + row, register)
         store(work, here + at, a)
-        b, f = _turned(b, f, work, joint + (row ^ row_x))
-        store(work, here + ax, b)
-        c, g = _turned(c, g, work, joint + (row ^ row_y))
-        store(work, here + ay, c)
-        d, h = _turned(d, h, work, joint + (row ^ row_x ^ row_y))
-        store(work, here + axy, d)
-        if swaps_halves:
-            e, f, g, h = exchanged(e, 4), exchanged(f, 4), exchanged(g, 4), exchanged(h, 4)
-        store(work, az, e)
-        store(work, axz, f)
-        store(work, ayz, g)
-        store(work, axyz, h)
+        b, f = _turned(b, f, work, joint + (row ^ row_x), register)
+        store(work, here + ax, exchanged(b, in_x))
+        c, g = _turned(c, g, work, joint + (row ^ row_y), register)
+        store(work, here + ay, exchanged(c, in_y))
+        d, h = _turned(d, h, work, joint + (row ^ row_x ^ row_y), register)
+        store(work, here + axy, exchanged(d, in_x ^ in_y))
+        if z or width == 8:
+            store(work, here + (at ^ z), exchanged(e, in_z))
+            store(work, here + (ax ^ z), exchanged(f, in_z ^ in_x))
+            store(work, here + (ay ^ z), exchanged(g, in_z ^ in_y))
+            store(work, here + (axy ^ z), exchanged(h, in_z ^ in_x ^ in_y))
         at = (at | pivots) + 1 & ~pivots
-        rows ^= integers[np.uint64(toggles + trailing_zeros(at))]
+        rows ^= integers[np.uint64(toggles + trailing_zeros(at))] ^ unvisited
 
 
 @compiled
@@ -154,13 +179,13 @@ def _clear(work: np.ndarray, here: int, end: int, bit: int, draw: float) -> tupl
     bit += bit & -8
     lane_signs = signed_by_lane(half, bit)
     for at in range(0, end, 8):
-        part, sign = load_wide(work, here + at), signed_by(lane_signs, at & bit)
+        part, sign = doubled(load(work, here + at)), signed_by(lane_signs, at & bit)
         zero, one = zero + part * part * (half + sign), one + part * part * (half - sign)
     weight_zero, weight_one = total(zero), total(one)
     value: Any = np.int64(draw * (weight_zero + weight_one) < weight_one)
     scale, move = spread(1 / math.sqrt(weight_one if value else weight_zero)), bit * value
     for at in range(0, end, 8):
-        part = exchanged(load_wide(work, here + (at ^ move & -8)), move & 7)
+        part = exchanged(doubled(load(work, here + (at ^ move & -8))), move)
         store(work, here + at, part * scale * (half + signed_by(lane_signs, at & bit)))
     return value, weight_one / (weight_zero + weight_one)
 
@@ -174,8 +199,10 @@ def sweep_shots(
     rounding: float,
     work: np.ndarray,
     stride: int,
+    register: tuple[int, ...],
 ) -> None:
     """As `run_shots`. `work` holds the trunk's state and the shot's, `stride` apart, and then a table.
+    Staged sweeps take as many numbers at a time as `register` has entries: 8 or 16.
 
     Each `rounding` turns the state away from the true one by at most that angle. The sine of the whole angle
     bounds the error of any chance, and grows by at most 1/√chance in a measurement. A shot's measurements
@@ -220,8 +247,8 @@ def sweep_shots(
             for at in range(step.fast, step.fast_end):
                 sweep = sweeps[at]
                 if sweep.kind == records.STAGED:
-                    _fill_tables(work, 2 * stride, sweep, terms, turns)
-                    _sweep(work, here, 2 * stride, end, sweep, terms, integers)
+                    _fill_tables(work, 2 * stride, sweep, terms, turns, register)
+                    _sweep(work, here, 2 * stride, end, sweep, terms, integers, register)
                 elif sweep.kind == records.LANES:
                     _mix_lanes(work, here, 2 * stride, end, sweep, terms, turns)
                 else:

@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from eigenshot.backends.local.cliffords import Tableau, Turn
 from eigenshot.circuits.paulis import X, Z
 
-# A pass takes eight vectors of eight numbers at a time.
-_MIN_SIZE = 32
+# A pass takes eight vectors of up to 16 numbers at a time.
+_MIN_SIZE = 64
 
 
 def bits_of(mask: int) -> Iterator[int]:

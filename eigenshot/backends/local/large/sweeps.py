@@ -13,8 +13,8 @@ from eigenshot.backends.local.kernels.records import LANES, LONE, MAX_ROWS, STAG
 from eigenshot.backends.local.large.subspace import bits_of
 
 # Bits of a real number's index: those that no stage flips, the one that swaps a vector's halves, all those
-# within a vector, and that of the imaginary part.
-_FIXED, _HALVES, _LANES, _IMAGINARY = 3, 4, 7, 8
+# within a vector, that of the imaginary part, and all those within a vector of 16.
+_FIXED, _HALVES, _LANES, _IMAGINARY, _WIDE = 3, 4, 7, 8, 15
 # Rotations are reordered within runs of this many, since that takes quadratic time.
 _REACH = 512
 # A table is filled anew for each pass, so it must be much smaller than the state.
@@ -133,7 +133,9 @@ class _Queue:
         for term in self.ready:
             by_x.setdefault(term.x, []).append(term)
         return {
-            x: terms for x, terms in by_x.items() if not _is_across(x) and apart_from.reduced(x & ~_LANES)[0]
+            x: terms
+            for x, terms in by_x.items()
+            if not _is_across(x) and (x <= _WIDE or apart_from.reduced(x & ~_WIDE)[0])
         }
 
 
@@ -160,7 +162,7 @@ def _staged(queue: _Queue, gentle: Sequence[bool], size: int) -> Sweep:
             break
         queue.take(shear)
         shears.append(shear)
-        flips.express(shear.x)
+        flips.express(shear.x & ~_WIDE)
         choices = queue.alike(flips)
 
     # Diagonal terms wait until they fill a table, or nothing else is left.
@@ -168,7 +170,7 @@ def _staged(queue: _Queue, gentle: Sequence[bool], size: int) -> Sweep:
     x = max(choices, key=lambda x: (x == _IMAGINARY) == full, default=0)
     parities, joint = _Basis(), []
     if x:
-        flips.express(x & ~_LANES)
+        flips.express(x & ~_WIDE or _IMAGINARY)
     else:
         choices[x] = [shears.pop()]
     for term in choices[x]:
@@ -177,7 +179,7 @@ def _staged(queue: _Queue, gentle: Sequence[bool], size: int) -> Sweep:
             if x:
                 queue.take(term)
 
-    for bit in bits_of(2 * size - 1 & ~_LANES):
+    for bit in bits_of(2 * size - 1 & ~_WIDE):
         if len(shears) < 2 and flips.reduced(1 << bit)[0]:
             flips.express(1 << bit)
             shears.append(Term(joint[0].turn, 0, 1 << bit, 0))
