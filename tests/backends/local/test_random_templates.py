@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.stats import unitary_group
 
 from eigenshot.backends.local import costs
+from eigenshot.backends.local.cliffords import Turn
 from eigenshot.backends.local.kernels import records
 from eigenshot.backends.local.large import precision, sweeps
 from eigenshot.backends.local.lowering import lower
@@ -210,6 +211,21 @@ def test_sweeps_follow_the_state_vector(swept, either_width):
     flips = np.concatenate(stages)["x"]
     assert set(flips[flips < 16]) == {8, 12}
     assert set(flips[flips >= 16] & 15) == {0, 4, 8, 12}
+
+
+@pytest.mark.parametrize("lanes", [8, 16])
+def test_a_staged_sweep_reaches_every_number_once(lanes):
+    """Few masks are drawn from, so that rotations often differ only in whether they are imaginary."""
+    rng, size = np.random.default_rng(0), 128
+    turns = [Turn(int(rng.choice([0, 8, 16, 24, 28, 96])), int(rng.integers(size)), 1) for _ in range(300)]
+    staged = [one for one in sweeps.sweeps(turns, [True] * len(turns), size) if one.kind == records.STAGED]
+    assert len(staged) > 50
+    for sweep in staged:
+        reached = [at for at in range(0, 2 * size, lanes) if not at & sweep.pivots]
+        x, y, z = (term.x & -lanes for term in sweep.terms[:3])
+        for mask in (x, y, z) if z else (x, y):
+            reached += [at ^ mask for at in reached]
+        assert sorted(reached) == list(range(0, 2 * size, lanes))
 
 
 @pytest.mark.slow
