@@ -183,7 +183,7 @@ class Density:
         self._join(step.qubit)
         tensor, axes = fronted(self._tensor, self._axes, [step.qubit])
         if isinstance(step, Single):
-            self._tensor, self._axes = np.tensordot(step.matrix, tensor, 1), axes
+            self._tensor, self._axes = (step.matrix @ tensor.reshape(4, -1)).reshape(tensor.shape), axes
         elif isinstance(step, Slot):
             self._tensor, self._axes = self._turned(tensor, step.weight), axes
         elif isinstance(step, Reset):
