@@ -67,8 +67,8 @@ def run(tmp_path):
     environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
     environment |= dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "home"))
 
-    def run(**settings):
-        command = [sys.executable, "-B", "-c", MAIN]
+    def run(program=MAIN, **settings):
+        command = [sys.executable, "-B", "-c", program]
         return subprocess.check_output(command, cwd=tmp_path, env=environment | settings, text=True).strip()
 
     return run
@@ -114,3 +114,39 @@ def test_code_is_kept_where_it_can_be_and_runs_in_any_case(run, tmp_path):
     assert [run(), run()] == ["42 True", "42 False"]
     assert len(list(tmp_path.glob("home/eigenshot/*.kernel"))) == 1
     assert run(NUMBA_CACHE_DIR=str(tmp_path / "toy" / "__pycache__")) == "42 True"
+
+
+@pytest.mark.parametrize(("imported", "answer"), [("toy.constants", "42"), ("toy", "43")])
+def test_code_that_is_compiled_across_an_upgrade_is_not_kept(run, tmp_path, imported, answer):
+    program = f"""
+import pathlib, {imported}
+from eigenshot.circuits.jit import Kernel
+kernel = Kernel("toy.kernels", "step")
+pathlib.Path("toy/constants.py").write_text("STEP = 2")
+print(kernel(41))
+"""
+    assert run(program) == answer
+    assert not list(tmp_path.rglob("*.kernel"))
+    assert run() == "43 True"
+
+
+def test_kernels_compile_even_where_numba_is_switched_off(run):
+    program = MAIN + "print(sys.modules['numba'].config.DISABLE_JIT)"
+    assert run(program, NUMBA_DISABLE_JIT="1").split() == ["42", "True", "1"]
+
+
+def test_ctrl_c_is_not_lost_in_a_callback_of_the_compiler(run, tmp_path):
+    (tmp_path / "toy" / "constants.py").write_text(
+        "import ctypes, os, signal, time\nSTEP = 1\n"
+        "ctypes.CFUNCTYPE(None)(lambda: os.kill(os.getpid(), signal.SIGINT) or time.sleep(0.1))()\n"
+    )
+    program = """
+import signal
+from eigenshot.circuits.jit import Kernel
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    Kernel("toy.kernels", "step")(41)
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+    assert run(program) == "interrupted"

@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from eigenshot.circuits.jit.sources import digest_at_import, folder_of
+
 _functions: dict[Hashable, Callable[[Any], int]] = {}
 _lock = threading.Lock()
 
@@ -28,6 +30,9 @@ class Kernel:
 
     module: str
     name: str
+
+    def __post_init__(self) -> None:
+        digest_at_import(folder_of(self.module))
 
     def __call__(self, *arguments: Any) -> int:
         words: list[int] = []

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from llvmlite import binding as llvm
 from llvmlite import ir
-from numba import from_dtype, njit, types
+from numba import config, from_dtype, njit, types
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
@@ -50,8 +50,13 @@ def uniform(_: Any, generator: Any) -> Any:
 
 def compile_kernel(module: str, name: str, kind: tuple[Any, ...], machine: Any) -> bytes:
     """An object file. Its function reads the arguments from words, and writes the result after them."""
-    kernel, signature = getattr(importlib.import_module(module), name), tuple(_type(kind))
-    kernel.compile(signature)
+    # Kernels cannot run as Python, so NUMBA_DISABLE_JIT holds only for the user's own functions.
+    disabled, config.DISABLE_JIT = config.DISABLE_JIT, False
+    try:
+        kernel, signature = getattr(importlib.import_module(module), name), tuple(_type(kind))
+        kernel.compile(signature)
+    finally:
+        config.DISABLE_JIT = disabled
     program = llvm.parse_assembly(
         re.sub(r"\b(noinline|optnone)\b", "nounwind", kernel.inspect_llvm(signature))
     )

@@ -5,15 +5,18 @@ from __future__ import annotations
 import ctypes
 import hashlib
 import os
+import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import llvmlite
 from llvmlite import binding as llvm
+
+from eigenshot.circuits.jit.sources import digest_at_import, digest_on_disk, folder_of
 
 ENTRY = "entry"
 # An engine owns the memory of its code.
@@ -22,17 +25,16 @@ _engines: list[Any] = []
 
 def load(module: str, name: str, kind: tuple[Any, ...]) -> Callable[[Any], int]:
     """A kernel for arguments of this kind. It is compiled unless an intact copy is on disk."""
-    spec = find_spec(module)
-    assert spec and spec.origin
-    source = Path(spec.origin).parent
-    key = _key(source, module, name, kind)
+    source = folder_of(module)
+    # A cluster's machines may share one disk.
+    details = (digest_at_import(source), module, name, kind, _processor(), llvmlite.__version__)
+    key = hashlib.sha256(repr(details).encode()).digest()
     paths = [folder / f"{name}-{key.hex()[:16]}.kernel" for folder in _folders(source)]
     code = next(filter(None, (_read(path, key) for path in paths)), None)
     if code is None:
-        from eigenshot.circuits.jit.compiler import compile_kernel
-
-        code = compile_kernel(module, name, kind, _machine())
-        any(_write(path, key, code) for path in paths)
+        code = _compile(module, name, kind)
+        if digest_on_disk(source) == digest_at_import(source):
+            any(_write(path, key, code) for path in paths)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
@@ -43,6 +45,16 @@ def load(module: str, name: str, kind: tuple[Any, ...]) -> Callable[[Any], int]:
 def has_wide_registers() -> bool:
     """Whether one holds 16 numbers of single precision."""
     return "+avx512f" in _processor()[2].split(",")
+
+
+def _compile(module: str, name: str, kind: tuple[Any, ...]) -> bytes:
+    from eigenshot.circuits.jit.compiler import compile_kernel
+
+    if threading.current_thread() is not threading.main_thread():
+        return compile_kernel(module, name, kind, _machine())
+    # LLVM calls back into Python, where a Ctrl-C on this thread would be lost.
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(compile_kernel, module, name, kind, _machine()).result()
 
 
 @cache
@@ -60,15 +72,6 @@ def _machine() -> Any:
     triple, cpu, features = _processor()
     relocation = "static" if triple.startswith("x86") else "pic" if triple.startswith("p") else "default"
     return llvm.Target.from_triple(triple).create_target_machine(cpu, features, 3, relocation, jit=True)
-
-
-def _key(source: Path, *details: object) -> bytes:
-    """A kernel's helpers and constants lie in its own folder. A cluster's machines may share one disk."""
-    digest = hashlib.sha256(repr((details, _processor(), llvmlite.__version__)).encode())
-    for folder in (source, Path(__file__).parent):
-        for path in sorted(folder.glob("*.py")):
-            digest.update(path.read_bytes())
-    return digest.digest()
 
 
 def _folders(source: Path) -> Iterator[Path]:
