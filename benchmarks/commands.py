@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import json
 import os
-import statistics
 import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 from benchmarks.tables import figure, print_table
@@ -21,6 +21,7 @@ subprocess.run(sys.argv[1:], check=True, capture_output=True)
 usage = resource.getrusage(resource.RUSAGE_CHILDREN)
 print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
 """
+_ROUNDS = 5
 
 
 class Usage(NamedTuple):
@@ -40,24 +41,26 @@ def _use_python(folder: Path, *arguments: object, **environment: str) -> Usage:
 
 
 def start_up(folder: Path) -> None:
-    def usual(*arguments: object) -> float:
-        return statistics.median(_use(folder, *arguments).seconds for _ in range(3))
-
-    def example(store: str) -> float:
-        cache = str(folder / "kernels")
-        return _use(folder, "run", "h2.yaml", "--store", store, NUMBA_CACHE_DIR=cache).seconds
-
-    yardstick = statistics.median(_use_python(folder, "-c", "import numpy").seconds for _ in range(9))
+    """Medians of several rounds. Commands take turns with the yardstick, since speeds wander."""
     _use(folder, "init")
-    timings = {
-        "The README's example, first use": example("first.db"),
-        "The README's example, after that": statistics.median(example(f"{n}.db") for n in "abc"),
-        "`eigenshot --help`": usual("--help"),
-        "`eigenshot estimate` on that store": usual("estimate", "first.db"),
-    }
+    yardstick: list[float] = []
+    timings: dict[str, list[float]] = {}
+    for round_ in range(_ROUNDS):
+        first, cache = f"first-{round_}.db", str(folder / f"kernels-{round_}")
+        for name, arguments in {
+            "The README's example, first use": ("run", "h2.yaml", "--store", first),
+            "The README's example, after that": ("run", "h2.yaml", "--store", f"second-{round_}.db"),
+            "`eigenshot estimate` on that store": ("estimate", first),
+            "`eigenshot --help`": ("--help",),
+        }.items():
+            yardstick.append(_use_python(folder, "-c", "import numpy").seconds)
+            timings.setdefault(name, []).append(_use(folder, *arguments, NUMBA_CACHE_DIR=cache).seconds)
     print_table(
         ["Command", "Seconds", "Times `import numpy`"],
-        ([name, figure(seconds), figure(seconds / yardstick)] for name, seconds in timings.items()),
+        (
+            [name, figure(median(seconds)), figure(median(seconds) / median(yardstick))]
+            for name, seconds in timings.items()
+        ),
     )
 
 
