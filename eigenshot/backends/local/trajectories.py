@@ -75,6 +75,8 @@ class Trajectories:
         _check_time(cost, slots, template.size)
 
         self._assembled = swept.assemble() if swept and sweeping <= cost else assemble(plan)
+        moves = self._assembled.code.moves
+        self._weight_bits = int(np.abs(moves["value"][moves["kind"] == OFFSET]).max(initial=1)).bit_length()
         self._drawer = drawer
         self._scramble, self._bits = noise.scramble, template.bits
         rate = costs.CYCLES_PER_SECOND / cost
@@ -102,14 +104,13 @@ class Trajectories:
             np.flatnonzero(wanted.ravel() & side) for side in (first < shared_end, first >= shared_end)
         )
         order = np.concatenate([early[np.argsort(first[early], kind="stable")], late])
-        weights = np.abs(code.moves["value"][code.moves["kind"] == OFFSET])
         shots = Shots(
             order,
             starts,
             faults,
             np.array(batch.offsets, np.float64),
             np.array(batch.scrambles, np.int64),
-            np.zeros(int(weights.max(initial=1)).bit_length(), complex),
+            np.zeros(self._weight_bits, complex),
             np.zeros(code.steps["turns"].max(initial=0), SIGNED_TURN),
             outcomes.ravel(),
         )

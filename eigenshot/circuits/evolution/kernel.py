@@ -25,19 +25,12 @@ from eigenshot.circuits.evolution.search import (
     ZS,
     Rules,
 )
-from eigenshot.circuits.jit.compiler import compiled
-
-
-@compiled
-def _bit_count(mask: int) -> int:
-    mask -= mask >> 1 & 0x5555555555555555
-    mask = (mask & 0x3333333333333333) + (mask >> 2 & 0x3333333333333333)
-    return (mask + (mask >> 4) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101 >> 56
+from eigenshot.circuits.jit.compiler import bit_count, compiled
 
 
 @compiled
 def _cost(support: int, costs: np.ndarray) -> int:
-    return costs[support] if len(costs) else _bit_count(support) - 1
+    return costs[support] if len(costs) else bit_count(support) - 1
 
 
 @compiled
@@ -51,7 +44,7 @@ def _linked(x: int, z: int, a: int, p: int, b: int, q: int) -> tuple[int, int]:
 def _is_free(state: np.ndarray, kept: int, count: int, term: int) -> bool:
     x, z, rank = state[XS, term], state[ZS, term], state[RANK, term]
     for other in range(kept, count):
-        if state[RANK, other] < rank and _bit_count(state[XS, other] & z ^ state[ZS, other] & x) & 1:
+        if state[RANK, other] < rank and bit_count(state[XS, other] & z ^ state[ZS, other] & x) & 1:
             return False
     return True
 

@@ -48,6 +48,11 @@ def uniform(_: Any, generator: Any) -> Any:
     return types.float64(_GENERATOR), emit
 
 
+@intrinsic
+def bit_count(_: Any, bits: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, __, args: builder.ctpop(args[0])
+
+
 def compile_kernel(module: str, name: str, kind: tuple[Any, ...], machine: Any) -> bytes:
     """An object file. Its function reads the arguments from words, and writes the result after them."""
     # Kernels cannot run as Python, so NUMBA_DISABLE_JIT holds only for the user's own functions.
@@ -60,7 +65,7 @@ def compile_kernel(module: str, name: str, kind: tuple[Any, ...], machine: Any) 
     program = llvm.parse_assembly(
         re.sub(r"\b(noinline|optnone)\b", "nounwind", kernel.inspect_llvm(signature))
     )
-    entry = _entry(kernel.overloads[signature], kind)
+    entry = _entry(kernel.overloads[signature])
     entry.triple, entry.data_layout = program.triple, program.data_layout
     program.link_in(llvm.parse_assembly(str(entry)))
     # Were they internal, functions with one caller would be inlined whatever their size, and spill registers.
@@ -84,7 +89,7 @@ def _type(kind: tuple[Any, ...]) -> Any:
     return {int: types.int64, float: types.float64, np.random.Generator: _GENERATOR}[outer]
 
 
-def _entry(kernel: Any, kind: tuple[Any, ...]) -> Any:
+def _entry(kernel: Any) -> Any:
     context, module = cpu_target.target_context, ir.Module()
     entry = ir.Function(module, ir.FunctionType(ir.IntType(32), [_WORD.as_pointer()]), ENTRY)
     builder = ir.IRBuilder(entry.append_basic_block())

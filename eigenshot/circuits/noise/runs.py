@@ -28,7 +28,7 @@ def fronted(tensor: np.ndarray, axes: list[int], first: Sequence[int]) -> _Named
     return tensor.transpose(*map(axes.index, order), len(axes)), order
 
 
-def _contract(tensor: np.ndarray, axes: list[int], qubits: Sequence[int], matrix: np.ndarray) -> _Named:
+def contract(tensor: np.ndarray, axes: list[int], qubits: Sequence[int], matrix: np.ndarray) -> _Named:
     # The axes stay as they fall: the next gates mostly act on the same qubits.
     tensor, axes = fronted(tensor, axes, qubits)
     return (matrix @ tensor.reshape(len(matrix), -1)).reshape(tensor.shape), axes
@@ -44,7 +44,7 @@ class Run:
         paulis = 4 ** len(self.qubits)
         if tensor.size < _FEWEST_COLUMNS * paulis:
             for qubits, matrix in self._fused * times:
-                tensor, axes = _contract(tensor, axes, qubits, matrix)
+                tensor, axes = contract(tensor, axes, qubits, matrix)
             return tensor, axes
         # Qubits that only look on go last, with the offsets, where the kernel takes them in vectors.
         tensor, axes = fronted(tensor, axes, self.qubits[::-1])
@@ -84,5 +84,5 @@ def _product(qubits: list[int], members: list[_Transfer]) -> _Transfer:
     size = 4 ** len(qubits)
     tensor, axes = np.eye(size).reshape(*[4] * len(qubits), size), qubits
     for member in members:
-        tensor, axes = _contract(tensor, axes, *member)
+        tensor, axes = contract(tensor, axes, *member)
     return qubits, fronted(tensor, axes, qubits)[0].reshape(size, size)

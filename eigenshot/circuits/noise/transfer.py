@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eigenshot.circuits.noise.placement import COMMUTATION, Locations
-from eigenshot.circuits.noise.runs import Run, fronted
+from eigenshot.circuits.noise.runs import Run, contract, fronted
 from eigenshot.circuits.paulis import MATRICES, X, Y
 from eigenshot.circuits.template import CZ, Block, Gate, Measure, Reset
 
@@ -181,10 +181,11 @@ class Density:
             self._apart[step.qubit] = step.matrix @ self._apart.get(step.qubit, _GROUND)
             return
         self._join(step.qubit)
-        tensor, axes = fronted(self._tensor, self._axes, [step.qubit])
         if isinstance(step, Single):
-            self._tensor, self._axes = (step.matrix @ tensor.reshape(4, -1)).reshape(tensor.shape), axes
-        elif isinstance(step, Slot):
+            self._tensor, self._axes = contract(self._tensor, self._axes, [step.qubit], step.matrix)
+            return
+        tensor, axes = fronted(self._tensor, self._axes, [step.qubit])
+        if isinstance(step, Slot):
             self._tensor, self._axes = self._turned(tensor, step.weight), axes
         elif isinstance(step, Reset):
             self._tensor, self._axes = tensor[0], axes[1:]

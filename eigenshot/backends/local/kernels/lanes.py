@@ -1,4 +1,4 @@
-"""Eight numbers that kernels treat as one value, and a few bit instructions.
+"""Eight numbers that kernels treat as one value, and a bit instruction.
 
 The compiler does not vectorise loops that pair index b with b XOR x, so the vectors are spelt out. LLVM
 maps eight doubles onto whatever the processor has: one AVX-512 register, two of AVX2, or four of NEON.
@@ -181,11 +181,6 @@ def total(_: Any, lanes: Any) -> Any:
         return builder.call(reduce, [double(-0.0), args[0]], fastmath=("reassoc",))
 
     return types.float64(_Lanes()), emit
-
-
-@intrinsic
-def bit_count(_: Any, bits: Any) -> Any:
-    return types.int64(types.int64), lambda _, builder, __, args: builder.ctpop(args[0])
 
 
 @intrinsic

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from eigenshot.backends.local.kernels import records
-from eigenshot.backends.local.kernels.lanes import bit_count, load, spread, store, trailing_zeros
+from eigenshot.backends.local.kernels.lanes import load, spread, store, trailing_zeros
 from eigenshot.backends.local.kernels.records import POSITION_SHIFT, QUBIT_MASK, Code, Shots
 from eigenshot.backends.local.kernels.state import apply_gate, apply_table, jump_over, retire, rotate
-from eigenshot.circuits.jit.compiler import compiled, uniform
+from eigenshot.circuits.jit.compiler import bit_count, compiled, uniform
 
 
 @compiled

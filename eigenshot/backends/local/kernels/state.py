@@ -9,7 +9,6 @@ import numpy as np
 
 from eigenshot.backends.local.kernels.lanes import (
     as_in,
-    bit_count,
     exchanged,
     load,
     signed_by,
@@ -19,7 +18,7 @@ from eigenshot.backends.local.kernels.lanes import (
     total,
     trailing_zeros,
 )
-from eigenshot.circuits.jit.compiler import compiled
+from eigenshot.circuits.jit.compiler import bit_count, compiled
 
 # A sector with less weight than this holds only rounding errors.
 _DUST = 1e-26
