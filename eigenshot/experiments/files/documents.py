@@ -20,6 +20,7 @@ MAX_VALUES = 200_000
 _TOML_START = re.compile(r"""(?:\s|#[^\n]*\n)*+(?:\[[\w. -]+\]|[\w."'-]+ *=)""")
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
 _FLOAT = re.compile(r"[-+]?(?:[0-9]+\.[0-9]*|\.[0-9]+|[0-9]+(?=[eE]))(?:[eE][-+]?[0-9]+)?")
+_TAB = re.compile(r"""(?m)(^[ \t]+|(?<!\w)"[^"\n]*+"|(?<!\w)'[^'\n]*+')|\t""")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _TEXT_KEYS = ("name", "bits", "file", "qasm", "entry")
 _TOO_LONG = f"it holds more than the limit of {MAX_VALUES:,} values or lines. Put long sums in a file."
@@ -53,9 +54,11 @@ def parse_document(text: str, form: str, where: str) -> Any:
         try:
             data = _PARSERS[form](text)
         except _Refused:
-            if straight_quotes(text) == text:
+            # YAML allows a tab wherever a space parts two things, but its parser does not.
+            plain = _TAB.sub(lambda found: found[1] or " ", straight_quotes(text))
+            if plain == text:
                 raise
-            data = _PARSERS[form](straight_quotes(text))
+            data = _PARSERS[form](plain)
         _check_size(data)
     except RecursionError:
         raise InputError(f"{where}: {_TOO_DEEP}") from None

@@ -120,6 +120,30 @@ def test_qdk_integrals(restricted):
     assert "finite, real" in refusal(read, text.replace('"aaaa": [', '"aaaa": [1, '), electrons=2)
 
 
+@pytest.mark.parametrize("restricted", [True, False])
+def test_qdk_integrals_in_blocks_of_spins(restricted):
+    h, g = random_integrals(2, 3, restricted=restricted)
+
+    def tensor(*blocks):
+        def key(spins):
+            return [{"values": [{"kind": "spin", "two_ms": 1 if spin == "a" else -1}]} for spin in spins]
+
+        listed = [
+            {"keys": list(map(key, names.split())), "block": {"data": array.ravel().tolist()}}
+            for names, array in blocks
+        ]
+        return {"type": "SymmetryBlockedTensor", "blocks": listed}
+
+    one_body = tensor(("bb aa", h[0])) if restricted else tensor(("bb", h[1]), ("aa", h[0]))
+    apart = ("aabb", g[0, 1]), ("bbbb", g[1, 1]), ("aaaa", g[0, 0])
+    container = {"container_type": "canonical_four_center", "version": "0.2.0", "core_energy": 0.75}
+    container |= {"is_restricted": restricted, "one_body_integrals": one_body}
+    container["two_body_integrals"] = tensor(("bbbb aaaa aabb", g[0, 0])) if restricted else tensor(*apart)
+    text = json.dumps({"container": container})
+    assert np.allclose(matrix(read(text, electrons=2).hamiltonian), molecule_matrix(0.75, h, g))
+    assert "to_fcidump_file" in refusal(read, text.replace("two_ms", "irrep"), electrons=2)
+
+
 def test_qdk_qubit_hamiltonian():
     data = {"pauli_strings": ["III", "IIZ", "YIX"], "encoding": "jordan-wigner"}
     found = read(json.dumps(data | {"coefficients": {"real": list(TERMS.values()), "imag": [0, 0, 0]}}))
@@ -163,6 +187,50 @@ def test_broombridge(version, unit):
         refusal(read, text[:length])
 
 
+def with_energies(energies, filled=0b0011, **options):
+    """A Broombridge file whose core energy is −6, and that states the energy of the `filled` determinant."""
+    h, g = random_integrals(2, 4, real_orbitals=False)
+    wanted = molecule_matrix(-6, h, g)
+    lines = "".join(
+        f"  {key}: {{units: hartree, value: {value + wanted[filled, filled] * (key == 'scf_energy')}}}\n"
+        for key, value in energies.items()
+    )
+    text = broombridge(3, h, g, lambda *_: True)
+    found = read(text.replace("  energy_offset: {units: hartree, value: -0.25}\n", lines), **options)
+    return np.allclose(matrix(found.hamiltonian), wanted), found.warnings
+
+
+@pytest.mark.parametrize(("plain", "scf"), [(-7, 0), (0, -7), (-7, -7), (-7, 3), (3, -7), (-4, -3)])
+@pytest.mark.parametrize("options", [{}, {"electrons": 1}])
+def test_the_stated_energy_picks_the_core_energy(plain, scf, options):
+    energies = {"energy_offset": plain, "scf_energy_offset": scf, "scf_energy": 0}
+    assert with_energies(energies, **options) == (True, ())
+
+
+def test_a_core_energy_that_nothing_confirms_is_named():
+    for energies in ({"scf_energy_offset": -7}, {"energy_offset": -7, "scf_energy_offset": 3}):
+        right, (warning,) = with_energies(energies)
+        assert (right, warning.code) == (True, "input-assumed")
+    assert with_energies({"energy_offset": -7, "scf_energy_offset": -7}) == (True, ())
+
+
+def test_a_stated_energy_that_the_integrals_miss_is_named():
+    right, (warning,) = with_energies({"energy_offset": 0, "scf_energy": 0})
+    assert (right, warning.code) == (False, "scf-mismatch")
+    assert "off by +7.000000" in warning.text
+    triplet = {"energy_offset": -7, "scf_energy": 0}, 0b0101
+    assert "hamiltonian.spin: 2" in with_energies(*triplet)[1][0].text
+    assert with_energies(*triplet, spin=2) == (True, ())
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("\n", " \t# a note\n"), ("\n", "\t\n"), (": ", ":\t"), (", ", ",\t")]
+)
+def test_a_tab_parts_yaml_as_a_space_does(old, new):
+    text = broombridge(3, *random_integrals(2, 4), lambda *_: True)
+    assert read(text.replace(old, new)).hamiltonian == read(text).hamiltonian
+
+
 @pytest.mark.slow
 def test_molecular_data():
     of = pytest.importorskip("openfermion")
@@ -174,6 +242,11 @@ def test_molecular_data():
     for source in ({"file": path}, {"operator": molecule}):
         found = system(**source, frozen_core=1, active_orbitals=3)
         assert (found.hamiltonian.to_labels(), found.electrons) == (pytest.approx(expected, abs=1e-9), (1, 1))
+        assert not found.warnings
+    molecule.nuclear_repulsion, molecule.filename = 0.0, str(write("no-core", "").absolute())
+    molecule.save()
+    for source in ({"file": "no-core.hdf5"}, {"operator": molecule}):
+        assert [warning.code for warning in system(**source, active_orbitals=2).warnings] == ["scf-mismatch"]
     h2 = of.MolecularData(filename=f"{DATA_DIRECTORY}/H2_sto-3g_singlet_0.7414")
     assert touched_levels(load(hamiltonian=h2, state="hartree-fock"))[0][0] == pytest.approx(h2.fci_energy)
     empty = of.MolecularData([("H", (0, 0, 0))], "sto-3g", 2, filename=str(write("empty", "").absolute()))

@@ -44,7 +44,7 @@ def read_hdf5(source: Source) -> System:
         raise InputError(
             f"{terms.where} is an HDF5 file that is damaged or cut short. Copy it again."
         ) from None
-    if len(found["shapes"]) == len(hdf5_process.MOLECULE):
+    if found["shapes"].keys() >= set(hdf5_process.MOLECULE):
         if entry is not None:
             raise InputError(f"{terms.where} holds one molecule, and no entries. Remove hamiltonian.entry.")
         return molecular_data_system(_arrays(found["shapes"], content), source.spec, terms.where)

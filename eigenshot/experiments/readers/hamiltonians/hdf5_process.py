@@ -31,7 +31,9 @@ def main(path: str, entry: str, most_bytes: int, patience: float) -> None:
             text = h5py.check_string_dtype(item.dtype)
             if text and item.size == 1 and (text.length or 0) <= most_bytes:
                 names.append(str(name))
-            elif name in MOLECULE and item.dtype.kind in "biuf" and 8 * item.size <= most_bytes:
+            elif (
+                name in (*MOLECULE, "hf_energy") and item.dtype.kind in "biuf" and 8 * item.size <= most_bytes
+            ):
                 shapes[name] = item.shape
 
     still_moving()
@@ -40,7 +42,7 @@ def main(path: str, entry: str, most_bytes: int, patience: float) -> None:
         file.visititems(note)
         name = names[0] if not entry and len(names) == 1 else entry
         from_qdk = "container" in file or "two_body_integrals_aaaa" in file
-        if len(shapes) == len(MOLECULE):
+        if shapes.keys() >= set(MOLECULE):
             still_moving()
             content = b"".join(file[key][...].astype(float).tobytes() for key in shapes)
         elif name in names:

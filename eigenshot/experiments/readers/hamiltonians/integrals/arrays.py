@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from eigenshot.errors import InputError
 from eigenshot.experiments.problems.system import System
 from eigenshot.experiments.readers.hamiltonians.integrals.fcidump import molecule_system
 from eigenshot.experiments.readers.hamiltonians.integrals.fcidump_text import Header, Rows
+from eigenshot.experiments.readers.hamiltonians.integrals.stated_energy import StatedEnergy
 from eigenshot.experiments.spec.fields import LARGEST
 from eigenshot.experiments.spec.problem import MAX_QUBITS, HamiltonianSpec
 
@@ -24,6 +26,7 @@ def array_system(
     electrons: tuple[int, int] | None,
     spec: HamiltonianSpec,
     where: str,
+    stated: float = 0.0,
 ) -> System:
     """The Hamiltonian of the spec's active space.
 
@@ -33,6 +36,7 @@ def array_system(
         electrons: All electrons and alpha minus beta, if the source says.
         spec: It may choose other electrons, and an active space.
         where: What messages start with.
+        stated: The source's Hartree-Fock energy, for restricted orbitals.
     """
     try:
         size = round(np.size(blocks[0]) ** 0.5)
@@ -56,7 +60,10 @@ def array_system(
     rows = Rows(np.concatenate([*values, [constant]]), np.concatenate([*indices, [[0] * 4]]))
     # Every integral is listed, so none is to be filled in as that of real orbitals.
     entries = {"NORB": str(size << unrestricted), "UHF": str(unrestricted), "IGENERAL": "1"}
-    return molecule_system(counted(entries, electrons, spec, where), rows, spec, where)
+    header = counted(entries, electrons, spec, where)
+    system = molecule_system(header, rows, spec, where)
+    mismatch = StatedEnergy(stated, header, rows, spec).warnings(float(constant), where)
+    return replace(system, warnings=system.warnings + mismatch)
 
 
 def counted(
@@ -84,4 +91,6 @@ def molecular_data_system(data: Any, spec: HamiltonianSpec, where: str) -> Syste
     counts = np.hstack([np.ravel(data.n_electrons), np.ravel(data.multiplicity)])
     known = counts.size == 2 and (np.abs(counts) < MAX_QUBITS).all()
     electrons = (int(counts[0]), int(counts[1]) - 1) if known else None
-    return array_system(data.nuclear_repulsion, blocks, electrons, spec, where)
+    energy = np.ravel(getattr(data, "hf_energy", 0))
+    stated = float(energy[0]) if energy.size == 1 and energy.dtype.kind == "f" else 0.0
+    return array_system(data.nuclear_repulsion, blocks, electrons, spec, where, stated)

@@ -86,13 +86,13 @@ def _blocks(header: Header, rows: Rows) -> tuple[int, float, list[Rows]]:
                 "the core energy. The file is damaged or cut short; copy it again."
             )
         ordered = [parts[place] for place in (3, 0, 4, 1, 2)]
-        return orbitals, float(constants[-1]), [_ranked(part, _rank(i)) for i, part in enumerate(ordered)]
+        return orbitals, float(constants[-1]), [part.of_rank(_rank(i)) for i, part in enumerate(ordered)]
     if len(set(constants[constants != 0])) > 1 or (len(ends) > 1 and not constants.any()):
         raise Fault(
             "several lines end in 0 0 0 0. Keep the one with the core energy, or copy the file again."
         )
     constant = float(constants[np.argmax(np.abs(constants))])
-    one_body, two_body = _ranked(rows, 2), _ranked(rows, 4)
+    one_body, two_body = rows.of_rank(2), rows.of_rank(4)
     if header.is_set("UHF"):
         return orbitals // 2, constant, _by_spin(one_body, two_body, orbitals)
     return orbitals, constant, [one_body, two_body]
@@ -110,11 +110,6 @@ def _interleaved(rows: Rows, orbitals: int) -> Rows:
 
 def _rank(place: int) -> int:
     return 2 if place in (0, 2) else 4
-
-
-def _ranked(rows: Rows, rank: int) -> Rows:
-    chosen = rows[rows.ranks == rank]
-    return Rows(chosen.values, chosen.indices[:, :rank])
 
 
 def _by_spin(one_body: Rows, two_body: Rows, spin_orbitals: int) -> list[Rows]:
@@ -171,7 +166,7 @@ def _warnings(rows: Rows, header: Header, where: str) -> tuple[Notice, ...]:
     if rows.ranks[rows.ranks != 1][-1] == 0:
         return ()
     for rank in (2, 4):
-        indices = _ranked(rows, rank).indices
+        indices = rows.of_rank(rank).indices
         if len(set(indices[(indices == indices[:, :1]).all(axis=1), 0])) < header.integer("NORB"):
             text = f"{where} lacks the diagonal integrals of some orbitals. Check that it is not cut short."
             return (Notice("input-cut", text),)

@@ -52,6 +52,10 @@ class Rows:
         """Indices in use: 4 or 2 for an integral, 1 for an orbital energy, 0 for the core energy."""
         return np.count_nonzero(self.indices, axis=1)
 
+    def of_rank(self, rank: int) -> Rows:
+        chosen = self[self.ranks == rank]
+        return Rows(chosen.values, chosen.indices[:, :rank])
+
 
 def parse(text: str) -> tuple[Header, Rows]:
     text = _COMMENT.sub("", plain_signs(text)).upper()

@@ -28,7 +28,7 @@ def filling_order(
     runs = [symmetry for symmetry, _ in itertools.groupby(symmetries)]
     if len(runs) < 2 or len(runs) > len(set(runs)) or orbitals > _MAX_SORTED:
         return list(range(1, orbitals + 1))
-    field = _MeanField(one_body, two_body, orbitals, electrons)
+    field = MeanField(one_body, two_body, orbitals, electrons)
     listed, by_core = (
         field.descend(start) for start in (np.arange(orbitals), field.bare.argsort(kind="stable"))
     )
@@ -39,7 +39,7 @@ def filling_order(
     return (np.lexsort((levels.round(6), -occupation)) + 1).tolist()
 
 
-class _MeanField:
+class MeanField:
     """The energies of determinants that fill the orbitals in a given order."""
 
     def __init__(self, one_body: Rows, two_body: Rows, orbitals: int, electrons: tuple[int, int]) -> None:
