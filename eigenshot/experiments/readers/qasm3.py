@@ -8,6 +8,7 @@ rest, and Qiskit's importer gives everything its meaning.
 from __future__ import annotations
 
 import functools
+import math
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -17,6 +18,8 @@ import qiskit_qasm3_import
 from openqasm3 import ast
 from openqasm3.parser import QASM3ParsingError, qasm3Lexer
 from qiskit import QuantumCircuit
+
+from eigenshot.experiments.readers.qasm3_guards import guard
 
 # Only after these marks is a statement sure to start: a "}" may end the set of a for loop.
 _STATEMENT = re.compile(r"""(?<=[;{])(\s*+)([^;{}"']++;)""")
@@ -34,7 +37,7 @@ _OPERATIONS = (
 _SLOT, _RUN = "_slot_", "_run_of_statements_"
 
 
-def from_qasm3(code: str) -> QuantumCircuit:
+def from_qasm3(code: str, where: str = "", most_steps: float = math.inf) -> QuantumCircuit:
     """The circuit of a program whose comments have been removed."""
     runs: list[list[Any]] = []
     # A pragma or an annotation runs to the end of its line, whatever marks that holds.
@@ -50,6 +53,7 @@ def from_qasm3(code: str) -> QuantumCircuit:
         found = "it ends too early" if token.text == "<EOF>" else f"'{token.text}' is out of place"
         raise ValueError(f"line {token.line}: {found}") from None
     _restore(program, runs)
+    guard(program, where, most_steps)
     return qiskit_qasm3_import.convert(program)
 
 

@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit, qasm2, transpile
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.library import get_standard_gate_name_mapping
 
 from eigenshot.circuits.template.builder import Builder
 from eigenshot.circuits.template.synthesis import ops_from_circuit
@@ -23,6 +24,7 @@ from eigenshot.experiments.problems.amplitudes import prepare_amplitudes
 from eigenshot.experiments.problems.state import State, sparse, state_of_amplitudes
 from eigenshot.experiments.problems.system import System
 from eigenshot.experiments.readers.hamiltonians.objects import class_names, on_a_line
+from eigenshot.experiments.readers.qasm2 import from_qasm2, too_long
 from eigenshot.experiments.spec.problem import MAX_QUBITS
 
 MAX_GATES = 50_000
@@ -46,14 +48,15 @@ def parse_qasm(path: Path, key: str) -> QuantumCircuit:
     if not all(re.fullmatch("[0-9]{1,4}", size) for size in sizes) or len(sizes) > MAX_GATES:
         raise InputError(f"{where}: a register's size is not a plain number up to {MAX_QUBITS}. Write one.")
     if _fewest_steps(code) > MAX_GATES:
-        raise InputError(f"{where}: it holds more than the limit of {MAX_GATES:,} steps. Shorten it.")
+        raise too_long(where, MAX_GATES)
+    _refuse_decimal_commas(code, where)
     with plain_errors(f"{where} is not OpenQASM that can be read", "Correct it, or copy it again."):
         if re.search(r"OPENQASM\s+2", code) or (not re.search(r"OPENQASM\s+3", code) and "qelib1" in code):
-            circuit = _from_qasm2(text)
+            circuit = from_qasm2(code, where, MAX_GATES)
         else:
             from eigenshot.experiments.readers.qasm3 import from_qasm3
 
-            circuit = from_qasm3(code)
+            circuit = from_qasm3(code, where, MAX_GATES)
     if not circuit.num_qubits:
         raise InputError(f"{where} declares no qubits, so it may be cut short. Copy it again.")
     return circuit
@@ -70,6 +73,22 @@ def _fewest_steps(code: str) -> int:
     return code.count(";") - declarations + sum(sizes.get(name, 1) - 1 for name in lasts)
 
 
+def _refuse_decimal_commas(code: str, where: str) -> None:
+    """A comma between digits is one, if it leaves a gate with too many angles."""
+    angles = {name: len(gate.params) for name, gate in get_standard_gate_name_mapping().items()}
+    angles |= {"U": 3} | dict.fromkeys(("phase", "cphase", "gphase", "pow"), 1)
+    defined = re.findall(r"\b(?:gate|opaque)\s++(\w++)\s*+\(([^()]*+)", code)
+    angles |= {name: names.count(",") + 1 for name, names in defined}
+    for call in re.finditer(r"\b(\w++)\s*+\(((?:[^();]|\([^();]*+\))*+)\)", code):
+        number = re.search(r"(?<![\w.])[0-9]++,[0-9]++(?!\.)", call[2])
+        if number and call[2].count(",") >= angles.get(call[1], len(code)):
+            line = code.count("\n", 0, call.start()) + 1
+            raise InputError(
+                f"{where}: line {line}: {shown(call[0])} has too many angles, so it seems to have a decimal "
+                f"comma. Write a point, as in {shown(number[0].replace(',', '.'))}."
+            )
+
+
 def read_circuit(value: Any, system: System) -> State:
     names = class_names(value)
     if "qiskit.Statevector" in names and value.num_qubits and 0 < np.abs(value.data).max() < np.inf:
@@ -77,20 +96,13 @@ def read_circuit(value: Any, system: System) -> State:
     if "cirq.AbstractCircuit" in names:
         order = _cirq_order(value, system)
         with plain_errors("state.circuit: it cannot be translated", "Use unitary gates with bound values."):
-            value = _from_qasm2(value.to_qasm(precision=17, qubit_order=order))
+            value = from_qasm2(value.to_qasm(precision=17, qubit_order=order))
     if not isinstance(value, QuantumCircuit):
         raise InputError(
             f"state.circuit: {shown(value)} is not a state. Give a Qiskit or Cirq circuit, or a Statevector "
             "of qubits; for a file, use state.qasm."
         )
     return _state_of_circuit(value, "state.circuit")
-
-
-def _from_qasm2(text: str) -> QuantumCircuit:
-    """Qiskit writes gates that qelib1.inc lacks. A file's own definition of such a name goes first."""
-    defined = set(re.findall(r"\bgate\s+(\w+)", re.sub(r"//[^\n]*", "", text)))
-    extras = [gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.builtin and gate.name not in defined]
-    return qasm2.loads(text, include_path=(), custom_instructions=extras)
 
 
 def _cirq_order(circuit: Any, system: System) -> list[Any]:
@@ -182,7 +194,7 @@ class Unrolling(ABC):
     def count(self) -> None:
         self._steps += 1
         if self._steps > MAX_GATES:
-            raise InputError(f"{self.where}: it unrolls to more than {MAX_GATES:,} steps. Shorten it.")
+            raise too_long(self.where, MAX_GATES)
 
     def _add(self, instruction: Any, qubits: list[int]) -> None:
         operation, fresh = instruction.operation, self.is_fresh(qubits)

@@ -1,4 +1,4 @@
-"""A spec's `unitary` and its start state, from OpenQASM files and from Qiskit's and Cirq's circuits."""
+"""A spec's `unitary` and its start state, from OpenQASM files and from Qiskit, Cirq and PennyLane."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ from eigenshot.errors import InputError, Notice
 from eigenshot.experiments.files.text import locate, printable, shown
 from eigenshot.experiments.problems.system import System
 from eigenshot.experiments.readers.hamiltonians.objects import class_names, on_a_line
+from eigenshot.experiments.readers.pennylane_circuits import from_pennylane
 from eigenshot.experiments.readers.state_circuits import Unrolling, parse_qasm, plain_errors
 from eigenshot.experiments.readers.states import load_state
 from eigenshot.experiments.spec import Spec
@@ -48,10 +49,12 @@ def load_unitary(spec: Spec, folder: Path) -> tuple[Problem, dict[str, Any], tup
         names = read.read_cirq(circuit)
     elif isinstance(circuit, QuantumCircuit):
         read.read(circuit)
+    elif class_names(circuit) & {"pennylane.Operator", "pennylane.QuantumScript"}:
+        read.read(circuit := from_pennylane(circuit, where))
     else:
         raise InputError(
-            f"{where}: {shown(circuit)} is not a circuit. Give a Qiskit or Cirq circuit; for a file, use "
-            "unitary.qasm."
+            f"{where}: {shown(circuit)} is not a circuit. Give a Qiskit or Cirq circuit, or a PennyLane "
+            "operator or tape; for a file, use unitary.qasm."
         )
     qubits = len(names) if names else getattr(circuit, "num_qubits", 0)
     if not 0 < qubits <= MAX_QUBITS:
@@ -80,7 +83,14 @@ def load_unitary(spec: Spec, folder: Path) -> tuple[Problem, dict[str, Any], tup
         _check_walk(unitary, problem.state())
     definition = {"circuit": read.digest, "qubits": qubits} | ({"walk": walk.model_dump()} if walk else {})
     contents = {"unitary": definition, "state": state.definition}
-    return problem, contents, read.warnings + state.warnings
+    warnings = read.warnings + state.warnings
+    if spec.unitary.qasm and circuit.metadata.get("unsure_phase"):
+        text = (
+            f"{where}: OpenQASM 2 has no gphase(φ). It was read as exp(+iφ), as in OpenQASM 3, but PennyLane "
+            "means exp(−iφ). Write the file in OpenQASM 3, or pass the operator itself."
+        )
+        warnings += (Notice("input-assumed", text),)
+    return problem, contents, warnings
 
 
 def _check_walk(unitary: Unitary, start: np.ndarray) -> None:

@@ -295,7 +295,7 @@ class UnitarySpec(Block):
 
     example = "{qasm: PATH} or {qasm: PATH, walk: {norm: 1.5}}"
     qasm: Text | None = Field(default=None, description="An OpenQASM 2 or 3 file of the unitary.")
-    circuit: _Object = Field(default=None, description="From Python: a Qiskit or Cirq circuit.")
+    circuit: _Object = Field(default=None, description="From Python: a Qiskit, Cirq or PennyLane circuit.")
     walk: WalkSpec | None = Field(default=None, description="Reads the unitary as a qubitised walk.")
 
     @classmethod

@@ -142,6 +142,12 @@ def _ys(pauli: Pauli) -> int:
     return (pauli.x & pauli.z).bit_count()
 
 
+def numbered_wires(operator: Any) -> list[int]:
+    if named := [wire for wire in operator.wires if not isinstance(wire, Integral) or wire < 0]:
+        raise ValueError(f"the wire {shown(named[0])} is not a qubit's number. {_RENUMBER}")
+    return sorted(map(int, operator.wires))
+
+
 def add_operator(operator: Any, names: set[str], terms: PauliSum) -> None:
     """Wire i is qubit i. `names` are those of the operator's classes."""
     if names & {"pennylane.FermiWord", "pennylane.FermiSentence"}:
@@ -150,9 +156,7 @@ def add_operator(operator: Any, names: set[str], terms: PauliSum) -> None:
             ladders = [(int(mode), action == "+") for (_, mode), action in sorted(word.items())]
             terms.add_ladders(ladders, complex(coefficient))
         return
-    if named := [wire for wire in operator.wires if not isinstance(wire, Integral)]:
-        raise ValueError(f"the wire {shown(named[0])} is not a qubit's number. {_RENUMBER}")
-    wires = sorted(map(int, operator.wires))
+    wires = numbered_wires(operator)
     terms.add_factors([(wire, "I") for wire in wires], 0)
     if (sentence := operator.pauli_rep) is not None:
         terms.expect(len(sentence))
