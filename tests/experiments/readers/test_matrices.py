@@ -23,6 +23,11 @@ def saved(save, array, **options):
     return file.getvalue()
 
 
+def rows(label, mark, entry, start=0, stop=4):
+    cells = ([entry.format(a.real, a.imag) for a in row[start:stop]] for row in MATRIX)
+    return "".join(f"{label.format(number)}{mark.join(row)}\n" for number, row in enumerate(cells, 1))
+
+
 @pytest.mark.parametrize(
     "content",
     [
@@ -39,6 +44,19 @@ def saved(save, array, **options):
         "\n".join(
             "  ".join(f"{a.real} {'+-'[int(a.imag < 0)]} {abs(a.imag)}i" for a in row) for row in MATRIX
         ),
+        '"","V1","V2","V3","V4"\n' + rows('"{}",', ",", "{:g}{:+g}i"),
+        '"";"V1";"V2";"V3";"V4"\n' + rows('"{}";', ";", "{:g}{:+g}i").replace(".", ","),
+        "  [,1]  [,2]\n"
+        + rows("[{},] ", " ", "{:g}{:+g}i", 0, 2)
+        + " [,3] [,4]\n"
+        + rows("[{},] ", " ", "{:g}{:+g}i", 2),
+        "julia> H\n4×4 Hermitian{ComplexF64, Matrix{ComplexF64}}:\n" + rows(" ", "  ", "{}{:+}im"),
+        "ComplexF64[" + rows("", " ", "{} {:+}im").strip().replace("\n", "; ").replace(" +", " + ") + "]",
+        ">> H\n\nH =\n\n  Columns 1 through 3\n\n"
+        + rows("  ", "   ", "{:.4f} {:+.4f}i", 0, 3)
+        + "\n  Column 4\n\n"
+        + rows("  ", "   ", "{:.4f} {:+.4f}i", 3)
+        + "\n>> ",
     ],
     ids=lambda _: "",
 )
@@ -58,10 +76,30 @@ def test_complex_matrices(content):
         "{{1.5, −0.25}, {−0.25, −0.5}}",
         ",0,1\n0,1.5,-0.25\n1,-0.25,-0.5\n",
         "0,1\n1.5,-0.25\n-0.25,-0.5\n",
+        "      0     1\n0  1.50 -0.25\n1 -0.25 -0.50\n",
+        '"","V1","V2"\n"1",1.5,-0.25\n"2",-0.25,-0.5\n',
+        '"X1","X2"\n1.5,-0.25\n-0.25,-0.5\n',
+        '"V1" "V2"\n"1" 1.5 -0.25\n"2" -0.25 -0.5\n',
+        "My spin\nstate;up;down\nup;1,5;-0,25\ndown;-0,25;-0,5\n",
+        "2×2 Matrix{Float64}:\n  1.5   -0.25\n -0.25  -0.5\n",
+        "2×2 Array{Float32,2}:\n  1.5   -2.5f-1\n -0.25  -0.5\n",
     ],
 )
 def test_real_matrices(text):
     assert read(text).hamiltonian.to_labels() == REAL
+
+
+def test_julias_dots_are_zeros():
+    text = "2×2 Diagonal{Float64, Vector{Float64}}:\n 1.5    ⋅ \n  ⋅   -0.5\n"
+    assert read(text).hamiltonian.to_labels() == {"": 0.5, "Z0": 1}
+
+
+@pytest.mark.parametrize(("power", "digits", "codes"), [(3, 4, ["input-inexact"]), (3, 15, []), (-3, 4, [])])
+def test_matlabs_common_factor_scales_every_entry(power, digits, codes):
+    entries = "   {:.{n}f}  {:.{n}f}\n  {:.{n}f}  {:.{n}f}\n".format(1.5, -0.25, -0.25, -0.5, n=digits)
+    found = read(f"H =\n\n   1.0e{power:+03} *\n\n{entries}")
+    assert found.hamiltonian.to_labels() == pytest.approx({key: c * 10**power for key, c in REAL.items()})
+    assert [warning.code for warning in found.warnings] == codes
 
 
 def test_a_lone_imaginary_entry_is_not_joined_to_its_neighbour():
@@ -114,6 +152,13 @@ def test_units_change_no_term(unit):
         ("1 0 0 0\n0 1 0 0\n0 0 1", "cut short"),
         ("[[1, 0], [0, 1", "do not close"),
         (str(np.eye(64)), "left out"),
+        ("64×64 Matrix{Float64}:\n 1.0  …  0.0\n ⋮    ⋱\n 0.0  …  1.0", "left out"),
+        ("4×4 Matrix{Float64}:\n 1.0 0.0\n 0.0 1.0", "says 4"),
+        ("2×2 Matrix{Float64}:\n", "no entries"),
+        ("Columns 1 through 3\n1 0 0\n0 1 0\n0 0 1\n0 0 0\nColumn 4\n0\n0", "row 3 has 3"),
+        ('"","V1","V2"\n"1",NA,0\n"2",0,1.5\n', "'NA' is not a number"),
+        ('"","V1","V2"\n"2",0,1\n"1",2,0\n', "as a matrix"),
+        ('"","V1","V2","V3","V4"\n"1",1,0,0,0\n"2",0,1,0,0\n', "as a matrix"),
         ("%%MatrixMarket matrix coordinate real symmetric\n2 2 1\n1 1 1", "mmread"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",

@@ -5,37 +5,39 @@ from __future__ import annotations
 import io
 import math
 import re
-import string
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from eigenshot.circuits.paulis import Pauli
-from eigenshot.errors import InputError
+from eigenshot.errors import InputError, Notice
 from eigenshot.experiments.files.marks import with_point, writes_decimal_commas
 from eigenshot.experiments.files.text import plain_signs, shown, to_complex
 from eigenshot.experiments.problems.pauli_sum import IMAGINARY_DUST, PauliSum
 from eigenshot.experiments.problems.system import System
+from eigenshot.experiments.readers.hamiltonians.printed_matrices import Printed, undressed
 from eigenshot.experiments.readers.hamiltonians.source import Source, without_comments
 
 # A full matrix on 10 qubits has a million terms.
 MAX_MATRIX_QUBITS = 10
 # What the sums over a matrix's entries leave of a term that is not there, relative to the largest entry.
 _ROUNDING = 1e-14
+# MATLAB shows 4 decimals. Under a common factor, that leaves steps of this size or more.
+_COARSE = 1e-3
 
 # Lines with a word, and with nothing that could be a term or a row.
 _TITLES = re.compile(
     r"(?i)\A(?:\s*+(?![^\n]*(?:ident|const|[=\[{]))(?=[^\n]*?[a-hk-w][a-z]{2})(?:[a-z]{2}|//|%)[^\n]*+\n){1,5}+"
 )
-_NAME = re.compile(r"\A\s*+(?:\w+ *= *)?(?:(?:np\.|numpy\.)?(?:array|matrix)\((?=\s*\[))?")
+_NAME = re.compile(r"\A\s*+(?:\w+ *= *)?(?:(?:np\.|numpy\.)?(?:array|matrix)\((?=\s*\[)|Complex\w++(?=\[))?")
 _TYPE = re.compile(r"(?<=\])\s*+(?:,\s*+dtype=[\w.]+)?\);?\s*\Z")
 _NUMBERS = re.compile(
-    r"""(?:[-+0-9.,;()\[\]{}"\s]|(?<=[0-9.])(?:[eEdD]|im|[ijJ])|(?i:nan|null|inf(?:inity)?))*+"""
+    r"""(?:[-+0-9.,;()\[\]{}"\s]|(?<=[0-9.])(?i:[ed]|im|[ij])|(?i:nan?|null|inf(?:inity)?))*+"""
 )
 _INNERMOST = re.compile(r"[\[{]([^\[\]{}]*+)[\]}]")
 _CELL = re.compile(r"\([^()]*+\)|[^\s,]++")
-_IMAGINARY_PART = re.compile(r"(?<=[0-9.]) *+([-+]) *+(?=[0-9.]++(?:[eE][-+]?[0-9]++)?[ijJ])")
+_IMAGINARY_PART = re.compile(r"(?<=[0-9.]) *+([-+]) *+(?=[0-9.]++(?:[eE][-+]?[0-9]++)?[ijIJ])")
 
 
 def is_npy(source: Source) -> bool:
@@ -63,25 +65,26 @@ def read_npy(source: Source) -> System:
     return matrix_system(matrix.reshape(shape, order="F" if by_columns else "C"), source.terms)
 
 
-def _body(text: str) -> str:
-    text = _TITLES.sub("", plain_signs(without_comments(text)))
-    return _TYPE.sub("", _NAME.sub("", text)).strip().removesuffix(";")
+def _bare(text: str) -> Printed:
+    printed = undressed(plain_signs(without_comments(text)))
+    text = _TYPE.sub("", _NAME.sub("", _TITLES.sub("", printed.text)))
+    # Octave says "Diagonal Matrix" below the name.
+    return printed._replace(text=text.strip().removeprefix("Diagonal Matrix").removesuffix(";"))
 
 
 def is_table(source: Source) -> bool:
-    """Numbers alone, and more than a constant's."""
-    if not _NUMBERS.fullmatch(_body(source.text[:4000])[:2000].rstrip(string.ascii_letters)):
-        return False
-    body = _body(source.text)
-    return bool(_NUMBERS.fullmatch(body)) and len(re.findall(r"[0-9][0-9.eE+-]*", body[:4000])) >= 4
+    """Marked as a matrix; or numbers alone, and more than a constant's."""
+    body, _, _, sure = _bare(source.text)
+    return sure or (bool(_NUMBERS.fullmatch(body)) and len(re.findall(r"[0-9][0-9.eE+-]*", body[:4000])) >= 4)
 
 
 def read_table(source: Source) -> System:
-    body = _body(source.text).replace('"', "")
-    if "..." in body:
+    printed = _bare(source.text)
+    body = printed.text.replace('"', "")
+    if "..." in body or re.search("[\u2800-\u28ff]", body):
         raise InputError(
             f"{source.where} is a matrix that was printed with entries left out (...). Save it with "
-            "numpy.save or numpy.savetxt."
+            "numpy.savetxt, Julia's writedlm or the like."
         )
     if bracketed := re.search(r"\([0-9.]++\)", body):
         raise InputError(
@@ -96,14 +99,28 @@ def read_table(source: Source) -> System:
         lines = re.split(r"[;\n]" if body.startswith("[") else r"\n", body.strip("[]"))
     try:
         rows = _cells([line for line in lines if line.strip(" \t\n,;")])
-        matrix = np.array([[to_complex(cell) for cell in row] for row in rows])
+        if printed.rows not in (None, len(rows)):
+            raise ValueError(
+                f"it has {len(rows)} rows, but its first line says {printed.rows}. Copy it again."
+            )
+        matrix = np.array([[to_complex(cell.replace("IM", "im")) for cell in row] for row in rows])
     except ValueError as error:
         raise InputError(f"{source.where}, read as a matrix: {error}") from None
-    return matrix_system(matrix, source.terms)
+    system = matrix_system(printed.factor * matrix, source.terms)
+    step = printed.factor / 10 ** max(map(len, re.findall(r"\.([0-9]+)", body)), default=0)
+    if printed.factor == 1 or step < _COARSE:
+        return system
+    text = (
+        f"{source.where} shows its entries only to {step:g}, and the error bar does not include that. "
+        "Unless they are exact, save the matrix with writematrix, or display it after 'format long'."
+    )
+    return replace(system, warnings=(*system.warnings, Notice("input-inexact", text)))
 
 
 def _cells(lines: list[str]) -> list[list[str]]:
-    if len(lines) > (1 << MAX_MATRIX_QUBITS) + 1:
+    if not lines:
+        raise ValueError("it has no entries, so it is cut short. Copy it again.")
+    if len(lines) > 1 << MAX_MATRIX_QUBITS:
         raise ValueError(f"it has more rows than {MAX_MATRIX_QUBITS} qubits give. Write it as Pauli terms.")
     text = "".join(lines)
     mark = ";" if ";" in text else "\t" if "\t" in lines[-1].strip() and ",\t" not in text else None
@@ -116,11 +133,6 @@ def _cells(lines: list[str]) -> list[list[str]]:
         if any(len(row) > len(rows) for row in rows):
             # Only the count of cells shows whether "0 -1j" is one number or two.
             rows = [_CELL.findall(_IMAGINARY_PART.sub(r"\1", line)) for line in lines]
-    # pandas numbers the columns, and the rows unless it is told not to.
-    numbers = [str(number) for number in range(len(rows) - 1)]
-    if rows[0] == numbers and len(numbers) > 1:
-        indexed = [row[0] for row in rows[1:] if len(row) == len(rows)] == numbers
-        rows = [row[indexed:] for row in rows[1:]]
     for number, row in enumerate(rows, 1):
         if len(row) != len(rows):
             raise ValueError(
@@ -132,7 +144,12 @@ def _cells(lines: list[str]) -> list[list[str]]:
 
 def _with_point(cell: str, decimal_commas: bool) -> str:
     try:
-        return with_point(cell, decimal_commas)
+        # R's write.csv2 has 0,5+0,25i.
+        return (
+            cell.replace(",", ".")
+            if decimal_commas and cell.endswith("i")
+            else with_point(cell, decimal_commas)
+        )
     except ValueError as error:
         raise ValueError(f"{shown(cell)} {error}") from None
 
