@@ -34,12 +34,13 @@ class Column:
     """What a column may be called, in lower case and with spaces between words.
 
     `units` is a pattern for what may follow the name, as in "Energy (Ha)" or "energy_ha". The `other_names`
-    count only where no column has one of the `names`.
+    count only where no column has one of the `names`, and the `vague_names` only where none has either.
     """
 
     names: tuple[str, ...]
     units: str = ""
     other_names: tuple[str, ...] = ()
+    vague_names: tuple[str, ...] = ()
 
     def is_called(self, heading: str, names: Sequence[str]) -> bool:
         called = "|".join(name.replace(" ", "[ _-]?") for name in names)
@@ -59,7 +60,7 @@ class TableKind:
     def places(self, headings: Sequence[str]) -> dict[str, list[int]]:
         places = {}
         for name, column in self.columns.items():
-            for names in (column.other_names, column.names):
+            for names in (column.vague_names, column.other_names, column.names):
                 if found := [i for i, heading in enumerate(headings) if column.is_called(heading, names)]:
                     places[name] = found
         return places
@@ -82,6 +83,10 @@ class Header:
         if len(row) < needed or any(row[len(self.headings) :]):
             return False
         return self.kind.is_data({name: row[found[0]] for name, found in self.places.items()})
+
+    def fits_below(self, lines: Sequence[str]) -> bool:
+        """Whether data follows, as it does not follow a title."""
+        return self.fits(cells(first_row(lines, self.line), self.delimiter))
 
 
 def top_lines(text: str) -> list[str]:

@@ -122,7 +122,9 @@ def import_shots(
         str | None,
         typer.Option(metavar="BITS", help="left, right, or places such as 1-4, from 0 at the right."),
     ] = None,
-    shots: Annotated[int | None, typer.Option(metavar="N", help="The shots behind probabilities.")] = None,
+    shots: Annotated[
+        int | None, typer.Option(metavar="N", help="Shots behind probabilities, or each mean.")
+    ] = None,
     circuit: Annotated[
         str | None, typer.Option(metavar="FORM", help="hadamard, for Hadamard tests at several times.")
     ] = None,

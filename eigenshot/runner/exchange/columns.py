@@ -115,10 +115,18 @@ def _only_restates(
     return bool(np.abs(apart - np.rint(apart)).max() < _ROUNDED_TURNS)
 
 
-def read_counts(table: Table, shots: int | None) -> np.ndarray:
-    """How many shots each row stands for. `shots` is their total, which a table of probabilities needs."""
+def check_shots(shots: int | None) -> None:
     if shots is not None and not (isinstance(shots, int | np.integer) and 0 < shots <= MAX_SHOTS):
         raise InputError(f"import: --shots is {shown(shots)}. Give a whole number from 1 to {MAX_SHOTS:,}.")
+
+
+def read_counts(table: Table, shots: int | None) -> np.ndarray:
+    """How many shots each row stands for. `shots` is their total, which a table of probabilities needs."""
+    if "count" in table and table.headings["count"].lower() == "n":
+        # It could as well be an index, or the number of qubits.
+        constant = len(table) > 3 and "probability" not in table and len(np.unique(table.text("count"))) == 1
+        if constant or table.numbers_rows("count"):
+            table.set_aside("count")
     name = next((name for name in ("count", "probability") if name in table), None)
     if name is None:
         counts = np.ones(len(table), np.int64)
@@ -185,12 +193,8 @@ def _from_shares(table: Table, name: str, shots: int | None) -> np.ndarray:
 def _refuse_if_no_count(table: Table, counts: np.ndarray) -> None:
     """A column called `shots` may number the rows or repeat their total, which would multiply the shots."""
     heading = table.headings["count"]
-    numbered = counts[0] in (0, 1) and (np.diff(counts) == 1).all()
-    if (
-        len(table) > 3
-        and not heading.lower().startswith("count")
-        and (numbered or (counts == len(table)).all())
-    ):
+    repeats_total = len(table) > 3 and (counts == len(table)).all()
+    if not heading.lower().startswith("count") and (table.numbers_rows("count") or repeats_total):
         raise InputError(
             f"table: the column {shown(heading)} of {table.path} seems to number the rows or to give their "
             "total. If it says how many shots each row stands for, call it 'count'; otherwise remove it."

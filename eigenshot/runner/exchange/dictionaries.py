@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from numbers import Integral, Real
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +15,9 @@ import numpy as np
 
 from eigenshot.errors import InputError
 from eigenshot.experiments.files.text import UNSIGNED, shown, straight_quotes
-from eigenshot.runner.exchange.table import LONGEST_CELL, Table, has_header, table_text
+from eigenshot.runner.exchange.frames import Frame, holds_columns
+from eigenshot.runner.exchange.headings import header_of
+from eigenshot.runner.exchange.table import LONGEST_CELL, Table, table_text
 
 _FLAT = re.compile(r"\{([^{}]*+)\}")
 # What a dictionary is called where it stands, as in `"counts": {` or `counts = Counter({`.
@@ -35,7 +40,7 @@ class Dictionary(Table):
     """Counts or probabilities by outcome, as a table of two columns."""
 
     def __init__(self, path: Path, entries: Iterable[tuple[str, str]]) -> None:
-        self.path, self.ignored = path, []
+        self.path, self.ignored, self.warnings = path, [], []
         values: dict[str, str] = {}
         for key, value in entries:
             if key in values or max(len(key), len(value)) > LONGEST_CELL:
@@ -56,15 +61,25 @@ class Dictionary(Table):
         return f"entry {row + 1}"
 
 
-def read_table(path: Path) -> Table:
-    """A file's shots, whether it holds a table or a dictionary."""
-    text = table_text(path)
-    if "{" not in text or (not re.match(r"\s*\{", text) and has_header(text)):
-        return Table(path, text)
+def read_table(source: Any, series: bool = False) -> Table:
+    """The shots of a file or an object, whether it holds a table or a dictionary."""
+    if not isinstance(source, str | PathLike):
+        # A pandas Series, as value_counts gives, has items too.
+        counted = hasattr(source, "items") and not hasattr(source, "columns")
+        if counted and not holds_columns(source := dict(source.items())):
+            return _from_mapping(source)
+        return Frame(source, series)
+    text = table_text(path := Path(source))
+    if "{" not in text or (not re.match(r"\s*\{", text) and header_of(text)):
+        return Table(path, text, series)
+    if text.count("{") == 1 and "[" in text:
+        with suppress(json.JSONDecodeError, RecursionError):
+            if isinstance(columns := json.loads(text), dict) and holds_columns(columns):
+                return Frame(columns, series, path)
     return Dictionary(path, _entries(_counts_in(straight_quotes(text), path), path))
 
 
-def from_mapping(counts: Mapping[Any, Any]) -> Table:
+def _from_mapping(counts: Mapping[Any, Any]) -> Table:
     """Keys are strings, integers or tuples of bits."""
 
     def key_text(key: object) -> str:

@@ -2,25 +2,35 @@
 
 from __future__ import annotations
 
+import os
 import secrets
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from eigenshot.circuits.forms import FORMS
+from eigenshot.circuits.forms import FORMS, HADAMARD
 from eigenshot.circuits.mitigation.variants import MITIGATIONS, PEC, UNMITIGATED
 from eigenshot.errors import InputError, NoPeakError, Notice
 from eigenshot.experiments.files.text import shown
 from eigenshot.runner.analysis.estimation import estimate, meter_for
 from eigenshot.runner.analysis.result import Result
 from eigenshot.runner.analysis.selection import PathLike
-from eigenshot.runner.exchange.columns import Rows, read_counts, read_rows, read_signs, with_system_bits
+from eigenshot.runner.exchange.angles import in_radians
+from eigenshot.runner.exchange.columns import (
+    Rows,
+    check_shots,
+    read_counts,
+    read_rows,
+    read_signs,
+    with_system_bits,
+)
 from eigenshot.runner.exchange.description import Description, Template, describe
-from eigenshot.runner.exchange.dictionaries import from_mapping, read_table
+from eigenshot.runner.exchange.dictionaries import read_table
 from eigenshot.runner.exchange.exporting import find_sidecar
 from eigenshot.runner.exchange.grouping import group_into_batches
+from eigenshot.runner.exchange.means import to_counts
 from eigenshot.runner.exchange.table import Table
 from eigenshot.runner.exchange.templates import read_templates
 from eigenshot.runner.store import Sampling, StageDetails, StageRecord, Store
@@ -31,7 +41,7 @@ from eigenshot.runner.versions import versions
 
 
 def import_shots(
-    table: PathLike | Mapping[Any, float],
+    table: Any,
     store: PathLike | None = None,
     *,
     window: str | Path | Sequence[complex] | None = None,
@@ -52,8 +62,9 @@ def import_shots(
     An export needs no options while its JSON file lies beside it.
 
     Args:
-        table: A CSV table; or counts, as a dictionary or a file of one in JSON or Python.
-        store: The new store. By default it is the table's name with .db, or counts.db.
+        table: A CSV file, a DataFrame, a structured array or a dictionary of arrays by column; or counts by
+            outcome, as a dictionary or a file of one in JSON or Python.
+        store: The new store. By default it is the file's name with .db, or counts.db or table.db.
         window: A kind, with `qubits` and perhaps `sigma` or `bandwidth`; or amplitudes, or a file of them.
         qubits: The control qubits.
         sigma: A Gaussian kernel's standard deviation, in radians.
@@ -65,15 +76,27 @@ def import_shots(
         outcomes: "decimal", "msb-first" or "lsb-first".
         phase_bits: Which bits of an outcome are the phase: "left", "right", or their places, counted from 0
             at the right, as in "1-4" or [1, 2, 3, 4].
-        shots: How many shots there were, for a table of probabilities.
+        shots: How many shots there were, for a table of probabilities; for means, those behind each one.
         circuit: "hadamard" for Hadamard tests at several times; `time` then scales the table's times.
+            A table of means needs no `circuit`.
     """
-    cells = from_mapping(table) if isinstance(table, Mapping) else read_table(Path(table))
+    check_shots(shots)
+    cells = read_table(table, series=circuit in FORMS and FORMS[circuit].series)
     source = cells.path
+    sidecar = find_sidecar(source) if isinstance(table, str | os.PathLike) and not cells.of_means else None
+    if cells.of_means:
+        circuit = circuit or HADAMARD.name
     path = source.with_suffix(".db") if store is None else Path(store)
     given = {"window": window, "qubits": qubits, "sigma": sigma, "bandwidth": bandwidth, "time": time}
     given |= {"interval": interval, "constant": constant, "overhead": overhead, "form": circuit}
-    description = describe(source.stem, None if isinstance(table, Mapping) else find_sidecar(source), given)
+    if cells.of_means and circuit in FORMS and not FORMS[circuit].series:
+        raise InputError(f"import: {source} holds the means of Hadamard tests. Leave out --circuit.")
+    description = describe(source.stem, sidecar, given)
+    if description.shots is None:
+        in_radians(cells, FORMS[description.form].series)
+    if cells.of_means:
+        to_counts(cells, shots)
+        shots = None
     rows = with_system_bits(cells, description, read_rows(cells, description, outcomes, phase_bits))
     signs, counts = read_signs(cells), read_counts(cells, shots)
     templates, which = read_templates(cells, description, rows, counts)
@@ -98,11 +121,11 @@ def import_shots(
     try:
         return estimate(path)
     except NoPeakError as error:
-        # With no result there are no warnings, and an unread column of counts is a likely cause.
-        if not cells.ignored:
-            raise
-        hint = " If one holds counts, call it 'count'." * ("count" not in cells)
-        raise NoPeakError(f"{error} {_unused(cells)}{hint}") from None
+        # With no result there are no warnings, and a wrong unit or an unread column is a likely cause.
+        causes = [warning.text for warning in cells.warnings]
+        if cells.ignored:
+            causes.append(_unused(cells) + " If one holds counts, call it 'count'." * ("count" not in cells))
+        raise NoPeakError(" ".join([str(error), *causes])) from None
 
 
 def _unused(table: Table) -> str:
@@ -118,7 +141,7 @@ def _stage(
     templates: Iterable[tuple[Template, float]],
 ) -> StageRecord:
     """Each template comes with the overhead that its signs imply."""
-    warnings = [*description.notices, *rows.warnings]
+    warnings = [*description.notices, *table.warnings, *rows.warnings]
     mitigation = MITIGATIONS[description.mitigation or UNMITIGATED.name]
     if (signs < 0).any() and not mitigation.signed:
         mitigation = PEC

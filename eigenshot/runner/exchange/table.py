@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from eigenshot.errors import InputError
+from eigenshot.errors import InputError, Notice
 from eigenshot.experiments.files.marks import TWO_WAYS, two_ways, with_point, writes_decimal_commas
-from eigenshot.experiments.files.tables import ENERGY_UNITS, Column, Rows, TableKind, find_header, top_lines
+from eigenshot.experiments.files.tables import Rows
 from eigenshot.experiments.files.text import plain_signs, read_text, shown
+from eigenshot.runner.exchange.headings import MEANS, header_of, unknown_header
 
 MAX_TABLE_BYTES = 2 << 30
 _CHUNK_ROWS = 100_000
@@ -21,64 +21,29 @@ _CHUNK_ROWS = 100_000
 LONGEST_CELL = 200
 # This many rows of the other columns are asked which decimal mark the table uses.
 _SAMPLE_ROWS = 1000
-_RADIANS = "rad|radians?"
-_COLUMNS = {
-    "phase": Column(("phase", "phases"), _RADIANS),
-    "energy": Column(("energy", "energies"), ENERGY_UNITS),
-    "outcome": Column(
-        ("outcome", "outcomes", "bit string", "bit strings", "measurement outcome"),
-        "binary|decimal|integer",
-        ("state", "bits", "measurement"),
-    ),
-    "offset": Column(("offset", "offsets"), _RADIANS),
-    "sign": Column(("sign", "signs"), r"±1?|\+/-1?"),
-    "count": Column(
-        ("count", "counts"),
-        "shots|n|#",
-        ("shots", "frequency", "frequencies", "weight", "weights", "num shots", "n shots", "occurrences"),
-    ),
-    "probability": Column(("probability", "probabilities"), other_names=("prob",)),
-    "batch": Column(("batch",)),
-    "circuit": Column(("circuit",)),
-    "template": Column(("template",)),
-    "time": Column(("time", "times"), other_names=("t",)),
-    "step": Column(("step",)),
-    "system": Column(("system",)),
-}
-_SAMPLES = {"phase", "energy", "outcome"}
 # These never reach a thousand, so 1,234 has one meaning.
-_SMALL = ("phase", "offset", "sign", "probability")
-_VALUE = re.compile(r"[-+']?(?:[.,]?[0-9][0-9.,_' ]*+(?:e[-+]?[0-9]+)?|0[bx][0-9a-f_ ]+)", re.I)
-
-
-def _is_shot(cells: Mapping[str, str]) -> bool:
-    return any(_VALUE.fullmatch(cells[name]) for name in _SAMPLES & cells.keys())
-
-
-_SHOTS = TableKind(_COLUMNS, (_SAMPLES,), _is_shot)
+_SMALL = ("phase", "offset", "sign", "probability", "mean", "p0", "p1")
+_BLANKS = [b"", b"-", b"nan", b"na", b"n/a", b"none"]
 
 
 def table_text(path: Path) -> str:
     return plain_signs(read_text(path, "table", MAX_TABLE_BYTES))
 
 
-def has_header(text: str) -> bool:
-    return find_header(top_lines(text), _SHOTS) is not None
-
-
 class Table:
-    """Known columns as arrays of bytes. `ignored` names the others; `headings` has the file's own names."""
+    """Known columns as arrays of bytes. `ignored` names the others; `headings` has the file's own names.
 
-    def __init__(self, path: Path, text: str | None = None) -> None:
-        self.path = path
+    A table `of_means` has a row for each circuit of a series, and no outcomes.
+    """
+
+    of_means = False
+
+    def __init__(self, path: Path, text: str | None = None, series: bool = False) -> None:
+        self.path, self.warnings = path, list[Notice]()
         text = table_text(path) if text is None else text
-        header = find_header(top_lines(text), _SHOTS)
-        if header is None:
-            raise InputError(
-                f"table: {path} has no header row with a 'phase', 'energy' or 'outcome' column. Name its "
-                f"columns in a first row, from: {', '.join(_COLUMNS)}. Phases and offsets must be in "
-                'radians. Counts may also be a dictionary, as in {"0101": 15, "0110": 3}.'
-            )
+        if (header := header_of(text, series)) is None:
+            raise unknown_header(path, text)
+        self.of_means = header.kind is MEANS
         rows = Rows(text, header, f"table: {path}")
         self.headings = {name: header.headings[index] for name, index in rows.places.items()}
         self._semicolons = header.delimiter == ";" and len(header.headings) > 1
@@ -100,8 +65,8 @@ class Table:
         for heading in self.ignored:
             if "offset" not in self and re.match(r"offsets? *[(\[/_]", heading, re.I):
                 raise InputError(
-                    f"table: {path}: offsets must be in radians, which {shown(heading)} does not say. "
-                    "Convert them, and call the column 'offset'."
+                    f"table: {path}: the unit of {shown(heading)} is unknown. Convert the offsets to "
+                    "radians, and call the column 'offset'."
                 )
 
     def require(self, *names: str) -> None:
@@ -115,7 +80,31 @@ class Table:
         """Count these columns among the unused, if the table has them."""
         for name in (name for name in names if name in self):
             self.ignored.append(self.headings[name])
-            del self._cells[name]
+            self.drop(name)
+
+    def drop(self, name: str) -> None:
+        del self._cells[name]
+
+    def put(self, name: str, values: np.ndarray, heading: str | None = None) -> None:
+        """Add or replace a column."""
+        self._cells[name], self.headings[name] = values.astype(bytes), heading or self.headings[name]
+
+    def expand(self, each: int, columns: dict[str, np.ndarray]) -> None:
+        """Replace every row by `each` rows of these columns."""
+        self._lines = np.repeat(self._lines, each)
+        self._cells = {name: values.astype(bytes) for name, values in columns.items()}
+        self.headings = {name: name for name in columns}
+
+    def fill_blanks(self, name: str) -> np.ndarray:
+        """Puts 0 in the cells that hold no value, and says which did hold one."""
+        filled = ~np.isin(np.strings.lower(self._cells[name]), _BLANKS)
+        self._cells[name] = np.where(filled, self._cells[name], b"0")
+        return filled
+
+    def numbers_rows(self, name: str) -> bool:
+        """Whether the column counts up by one, as an index does."""
+        cells = self._cells[name]
+        return len(cells) > 3 and cells[0] in (b"0", b"1") and bool((np.diff(self.numbers(name)) == 1).all())
 
     def __len__(self) -> int:
         return len(next(iter(self._cells.values())))
@@ -153,7 +142,7 @@ class Table:
         values = np.full(len(texts), np.nan)
         for row, text in enumerate(texts):
             try:
-                text = with_point(text, "," in text if name in _SMALL else commas)
+                text = with_point(text, "," in text if name.endswith(_SMALL) else commas)
             except ValueError as error:
                 raise self._fault(name, row, str(error)) from None
             try:

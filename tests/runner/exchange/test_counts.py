@@ -272,3 +272,27 @@ def test_bits_in_the_wrong_order_are_noticed():
     ghost = np.add(drawn(5 * STEP), drawn(13 * STEP, 600)) + 10
     for tally in (TALLY, ghost.tolist()):
         assert "bit-order" not in imported({f"{y:04b}": n for y, n in enumerate(tally)}).warning_codes
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "total"),
+    [
+        ("outcome,N", "{y:04b},{n}", sum(TALLY)),
+        ("n,outcome,shots", "{y},{y:04b},{n}", sum(TALLY)),
+        ("n,outcome", "{y},{y:04b}", 16),
+        ("n,outcome", "4,{y:04b}", 16),
+    ],
+)
+def test_n_is_a_count_unless_it_is_an_index_or_a_constant(header, row, total):
+    assert sum(tally_of(csv(header, lambda y, n: row.format(y=y, n=n)))) == total
+
+
+def test_counts_from_pandas_and_from_arrays():
+    pandas = pytest.importorskip("pandas")
+    for table in (
+        pandas.Series(COUNTS),
+        pandas.DataFrame({"state": list(COUNTS), "n": list(COUNTS.values())}),
+    ):
+        cells = read_table(table)
+        outcomes = read_outcomes(cells, 4, Layout("msb-first"), [])
+        assert np.bincount(outcomes, read_counts(cells, None)).tolist() == TALLY

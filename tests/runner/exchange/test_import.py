@@ -152,7 +152,7 @@ def test_a_table_as_numpy_saves_it():
 @pytest.mark.parametrize(
     ("content", "named"),
     [
-        ("0.1\n0.2\n", "no header row"),
+        ("0.1\n0.2\n", "starts with '0.1'.* headers would do: 'outcome,count'"),
         ("phase\n", "no shots"),
         ("phase,Phase\n1,2\n", "two 'phase' columns"),
         ("phase,sign\n0.1,1\n0,2,1\n", "line 3 .* decimal commas"),
@@ -165,6 +165,8 @@ def test_a_table_as_numpy_saves_it():
         ("outcome,offset\n64,0.1\n", "does not fit in 6 bits"),
         ("outcome,offset,circuit\n3,0.1,0\n3,0.2,0\n", "two offsets"),
         ("phase (degrees)\n10\n", "in radians"),
+        ("phase\n5.625\n22.5\n", "line 3 .* '22.5' seems to be in degrees"),
+        ("outcome,offset\n3,0\n4,-90\n", "'-90' seems to be in degrees.* 'offset .deg.'"),
         ("outcome,offset\n01101,0.1\n11100,0.2\n", "5 bits, as all do, not 6"),
     ],
 )

@@ -96,7 +96,8 @@ def test_a_series_gives_one_result_as_counts_and_shot_by_shot():
     ("header", "options", "named"),
     [
         ("depth,offset,outcome,count", {}, "no 'time' column"),
-        ("time,part,outcome,count", {}, "no 'offset' column"),
+        ("time,part,outcome,count", {}, "none of X, Y.* 'offset'"),
+        ("time,angle,outcome,count", {}, "no 'offset' column"),
         ("time,offset,outcome,count", {"interval": (-5, 5)}, "wider than"),
         ("time,offset,outcome,count", {"qubits": 3}, "Leave out --qubits"),
         ("time,offset,outcome,count", {"circuit": "kitaev"}, "unknown"),
