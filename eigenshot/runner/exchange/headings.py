@@ -23,13 +23,15 @@ from eigenshot.experiments.files.text import shown
 PARTS = {"real": (0.0, "re|real|x"), "imag": (-math.pi / 2, "im|imag|imaginary|y")}
 # An offset's other units, in radians.
 ANGLE_UNITS = {"deg(?:rees?)?|°": math.pi / 180, "turns?": 2 * math.pi, "pi|π": math.pi}
+# These count applications of U, so they are times only with --time.
+POWERS = ("depth", "power", "k")
 _RADIANS = "rad|radians?"
 _TIME_UNITS = rf"[mµμunpf]?s|steps?|(?:1|ħ|hbar)/(?:{ENERGY_UNITS})|a\.? ?u\.?|atomic units|arb\.?(?: units)?"
 _OTHER_OFFSETS = rf"offsets?[\s_(\[/]+(?:in\s)?(?:{'|'.join(ANGLE_UNITS)})[)\]]?"
 _SETTINGS = {
     "offset": Column(("offset", "offsets"), _RADIANS, (_OTHER_OFFSETS,)),
     "basis": Column(("basis",), other_names=("part", "quadrature")),
-    "time": Column(("time", "times", "evolution time"), _TIME_UNITS, ("t",)),
+    "time": Column(("time", "times", "evolution time"), _TIME_UNITS, ("t",), POWERS),
     "step": Column(("step",)),
     "batch": Column(("batch",)),
 }
@@ -102,6 +104,8 @@ def header_of(text: str, series: bool = False) -> Header | None:
 
 
 def unknown_header(path: Path, text: str) -> InputError:
+    if not text.strip():
+        return InputError(f"table: {path} is empty. Copy it again.")
     return InputError(
         f"table: {path} starts with {shown(first_row(top_lines(text), 0))}, and no row names columns that we "
         "know. These headers would do: 'outcome,count', 'outcome,offset', 'phase' (in radians) or 'energy'; "

@@ -30,6 +30,7 @@ from eigenshot.runner.exchange.description import Description, Template, describ
 from eigenshot.runner.exchange.dictionaries import read_table
 from eigenshot.runner.exchange.exporting import find_sidecar
 from eigenshot.runner.exchange.grouping import group_into_batches
+from eigenshot.runner.exchange.headings import POWERS
 from eigenshot.runner.exchange.means import to_counts
 from eigenshot.runner.exchange.table import Table
 from eigenshot.runner.exchange.templates import read_templates
@@ -93,7 +94,12 @@ def import_shots(
         raise InputError(f"import: {source} holds the means of Hadamard tests. Leave out --circuit.")
     description = describe(source.stem, sidecar, given)
     if description.shots is None:
-        in_radians(cells, FORMS[description.form].series)
+        in_radians(cells, series := FORMS[description.form].series)
+        if series and time is None and (heading := cells.headings.get("time", "")).lower().startswith(POWERS):
+            raise InputError(
+                f"import: {source} has no 'time' column, and {shown(heading)} counts steps. Give the time of "
+                "one with --time; with --time 1, the energy is the phase of a step."
+            )
     if cells.of_means:
         to_counts(cells, shots)
         shots = None

@@ -80,6 +80,11 @@ def _counts(table: Table, part: str, shots: int | None, used: set[str]) -> tuple
     kinds = _kinds(table, part)
     kind, name = kinds[0], part + kinds[0]
     measured, both = table.fill_blanks(name), kinds[:2] == ["zeros", "ones"]
+    if both:
+        # A pivot table leaves a count of 0 blank.
+        measured |= table.fill_blanks(f"{part}ones")
+    elif kind in ("zeros", "ones") and not part:
+        table.refuse("time", ~measured, f"has no {kind}. Write 0 if there were none, or remove the row.")
     totals = None if shots is None else np.full(len(table), shots)
     if column := next((column for column in (f"{part}shots", "shots") if column in table), None):
         table.fill_blanks(column)
@@ -91,13 +96,12 @@ def _counts(table: Table, part: str, shots: int | None, used: set[str]) -> tuple
     used |= {name, column or name}
     if both:
         used.add(f"{part}ones")
-        table.fill_blanks(f"{part}ones")
         zeros, ones = table.whole_numbers(name), table.whole_numbers(f"{part}ones")
         if totals is not None:
             table.refuse(
                 name, zeros + ones > totals, "and the ones add up to more than the shots. Correct it."
             )
-        return zeros * measured, ones * measured
+        return zeros, ones
     if totals is None:
         raise InputError(
             f"import: {table.path} does not say how many shots lie behind each value of "

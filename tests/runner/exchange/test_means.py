@@ -70,6 +70,7 @@ LAYOUTS = [
     (text("t,<X>,<Y>,shots_re,shots_im", TIMES, RE, IM, SHOTS, SHOTS), {"shots": SHOTS}),
     (text("time,signal,shots", TIMES, RE + 1j * IM, SHOTS), {}),
     (text("time,real,imag", -TIMES, RE, IM), {"shots": SHOTS, "time": -1}),
+    (text("depth,real,imag", 2 * TIMES, RE, IM), {"shots": SHOTS, "time": 0.5}),
     (text("time,zeros_real,zeros_imag,total", TIMES, X, Y, SHOTS), {}),
     (text("time,P0_x,P1_y,shots", TIMES, X / SHOTS, 1 - Y / SHOTS, SHOTS), {}),
     (text("time,offset,zeros,shots", TWICE, both(0, -math.pi / 2), ZEROS, SHOTS), {}),
@@ -104,12 +105,13 @@ def test_a_data_frame_with_the_time_as_its_index(stored):
         (text("time,imag", TIMES, IM), [IMAG], []),
         (text("time,real,imag", TIMES, RE, [*IM[:2], *[""] * 5]), [REAL, (IMAG[0], Y[:2])], []),
         (text("time,real,imag", TIMES, RE, "0.000"), [REAL], ["input-ignored"]),
+        (text("time,basis,zeros,ones", TIMES, "X", "", SHOTS), [(0, 0 * X)], []),
         (text("time,zeros", TIMES, X), [REAL], ["input-assumed"]),
         (text("n,time,real,real_err,phase", np.arange(7), TIMES, RE, 0.03, 1), [REAL], ["input-ignored"]),
         (text("time,real", TIMES, RE + 0.00123), [REAL], ["input-inexact"]),
         (text("time,real", TIMES, RE.round(2)), None, []),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_only_what_was_measured_is_stored(stored, table, parts, codes):
     found, warnings = stored(table, shots=SHOTS, circuit="hadamard")
@@ -136,11 +138,13 @@ def test_only_what_was_measured_is_stored(stored, table, parts, codes):
         (text("time,offset,zeros,total", TWICE, both(0, -0.5), ZEROS, SHOTS), {}, "'offset .pi.'"),
         (text("time,real", TIMES, RE), {"circuit": "qft"}, "Leave out --circuit"),
         (text("k,cosine", TIMES, RE), {}, "starts with 'k,cosine'.* 'time,real,imag'"),
+        (text("k,real", TIMES, RE), {"shots": SHOTS}, "'k' counts steps.* --time"),
+        (text("time,offset,zeros,total", TIMES, 0, "", SHOTS), {}, "line 2 .* has no zeros"),
         ({"time": TIMES, "real": RE[1:]}, {}, "one length"),
         ({"time": TIMES, "real": RE * np.inf}, {"shots": 9}, "row 1 of table"),
         (np.column_stack([TIMES, RE]), {}, "does not name its columns"),
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_unclear_means_are_refused(stored, table, options, named):
     with pytest.raises(eigenshot.InputError, match=named):
