@@ -6,9 +6,15 @@ import re
 from typing import NamedTuple
 
 _PROMPT = re.compile(r"(?m)^(?:julia>|>>|>|octave:[0-9]+>)(?: [^\n]*)?$")
-_JULIA = re.compile(r"(?m)^ *+(?:\w++ *= *)?([0-9]{1,9})[×x]([0-9]{1,9}) [A-Za-z][^\n]*:[ \t]*+$")
+# Julia's first line, and that of MATLAB's live editor.
+_SIZE = re.compile(
+    r"(?m)^ *+(?:\w++ *= *)?([0-9]{1,9})(?:×[0-9]{1,9}(?: complex)?|[×x][0-9]{1,9} [A-Za-z][^\n]*:)[ \t]*+$"
+)
 # MATLAB's common factor, and the heading of each block of columns that fits the screen, also in R.
-_FACTOR = re.compile(r"(?im)^[ \t]*+(1\.0+e[-+][0-9]{2,3}) +\*[ \t]*+$(?=\s*+(?:column|-?[0-9]))")
+_FACTOR = re.compile(
+    r"(?im)(?:^|(?<==))[ \t]*+(1\.0+e[-+][0-9]{2,3}) *\*"
+    r"(?=[ \t]*+\n\s*+(?:column|-?[0-9])|\s*+\[[-+0-9.,ei ]++[;\n])"
+)
 _BLOCK = re.compile(
     r"(?im)^[ \t]*+(?:columns? [0-9]+(?: (?:through|and) [0-9]+)?:?|(?:\[,[0-9]+\] *)++)[ \t]*+$"
 )
@@ -32,7 +38,7 @@ class Printed(NamedTuple):
 
 def undressed(text: str) -> Printed:
     text = _PROMPT.sub("", text)
-    size, factor = _JULIA.search(text[:2000]), _FACTOR.search(text[:2000])
+    size, factor = _SIZE.search(text[:2000]), _FACTOR.search(text[:2000])
     r_heading = _R_HEADING.search(text[:2000])
     if size:
         text = _SINGLE.sub("e", text.replace(size[0], "", 1).translate(_SYMBOLS))
