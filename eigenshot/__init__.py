@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from eigenshot.runner.analysis.estimation import estimate
     from eigenshot.runner.analysis.result import Result
     from eigenshot.runner.analysis.status import Status, status
+    from eigenshot.runner.difference import difference
     from eigenshot.runner.exchange.exporting import export, read_shots
     from eigenshot.runner.exchange.importing import import_shots
     from eigenshot.runner.execution.preview import plan
@@ -31,6 +32,7 @@ __all__ = [
     "Spec",
     "Status",
     "cancel",
+    "difference",
     "estimate",
     "export",
     "import_shots",
@@ -48,6 +50,7 @@ __all__ = [
 _HOMES = {
     "experiments.spec": ["Spec"],
     "runner.analysis.estimation": ["estimate"],
+    "runner.difference": ["difference"],
     "runner.exchange.exporting": ["export", "read_shots"],
     "runner.exchange.importing": ["import_shots"],
     "runner.analysis.status": ["Status", "status"],

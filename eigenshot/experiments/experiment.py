@@ -14,6 +14,7 @@ from eigenshot.circuits.recipe import Problem, Recipe
 from eigenshot.circuits.template.encoding import ops_from_json, ops_to_json
 from eigenshot.circuits.windows import Window
 from eigenshot.errors import Notice
+from eigenshot.experiments.problems.active_space import ActiveSpace
 from eigenshot.experiments.settings import Strategy
 from eigenshot.experiments.spec import Spec
 
@@ -31,7 +32,7 @@ class Experiment:
     `contents` is JSON data, by spec key, for what the spec only points to: the state in normal form, a
     molecule's geometry, and the digest of a device model's file. `tapered` is the problem on fewer qubits,
     where the spec allows one. `named` holds those of `CHOICES` that the user wrote down, which the planner
-    then leaves alone.
+    then leaves alone. `space` holds a molecule's orbitals, unless an earlier release stored it.
     """
 
     spec: Spec
@@ -43,6 +44,7 @@ class Experiment:
     tapered: Problem | None = None
     named: frozenset[str] = frozenset(CHOICES)
     strategy: Strategy | None = None
+    space: ActiveSpace | None = None
 
     def following(self, strategy: Strategy | None) -> Experiment:
         """The experiment as it is run: as if the spec had made the planner's choices."""
@@ -64,6 +66,15 @@ class Experiment:
     def mitigation(self) -> Mitigation:
         return MITIGATIONS[self.spec.mitigation.kind]
 
+    @property
+    def active_orbitals(self) -> list[dict[str, Any]]:
+        return self.space.orbitals if self.space else []
+
+    @property
+    def energy_unit(self) -> str | None:
+        """Only a molecule's is known."""
+        return "Ha" if self.space or "hamiltonian" in self.contents else None
+
     def identity(self) -> dict[str, Any]:
         """What makes two specs the same experiment: JSON data by spec key, without the amounts.
 
@@ -82,9 +93,9 @@ class Experiment:
 
     def continuing(self, stored: Experiment | None) -> Experiment:
         """With the store's terms and state, if those were computed and so may come out otherwise today."""
-        if stored is None or not ("hamiltonian" in self.contents or self.spec.state.cisd):
+        if stored is None or not ("hamiltonian" in self.contents or self.spec.state.is_ci):
             return self
-        return replace(self, problem=stored.problem, tapered=stored.tapered)
+        return replace(self, problem=stored.problem, tapered=stored.tapered, space=stored.space)
 
     def with_amounts(
         self, shots: Any = None, precision: Any = None, budget: Any = None, estimator: Any = None
@@ -104,6 +115,7 @@ class Experiment:
             "pec_model": model_to_json(self.pec_model),
             "warnings": [list(warning) for warning in self.warnings],
             "contents": self.contents,
+            "space": self.space and self.space.to_json(),
         }
 
     @classmethod
@@ -123,6 +135,7 @@ class Experiment:
             data["contents"],
             _problem_from_json(data["tapered"]) if data.get("tapered") else None,
             frozenset(data.get("named", CHOICES)),
+            space=ActiveSpace(**data["space"]) if data.get("space") else None,
         )
 
 

@@ -14,6 +14,7 @@ from eigenshot.errors import InputError, Notice
 from eigenshot.experiments.experiment import CHOICES, Experiment
 from eigenshot.experiments.files.documents import read_document
 from eigenshot.experiments.files.text import locate, printable, read_text, shown
+from eigenshot.experiments.problems.active_space import ActiveSpace
 from eigenshot.experiments.problems.symmetries.checks import conserved_checks
 from eigenshot.experiments.problems.tapering import fully_tapered, taper
 from eigenshot.experiments.readers.hamiltonians import load_system
@@ -57,11 +58,11 @@ def load_experiment(source: Source, /, **overrides: Any) -> Experiment:
     spec = Spec(**keys)
 
     if spec.unitary is None:
-        problem, tapered, contents, warnings = _load_hamiltonian(spec, folder)
+        problem, tapered, contents, warnings, space = _load_hamiltonian(spec, folder)
     else:
         from eigenshot.experiments.readers.unitaries import load_unitary
 
-        (problem, contents, warnings), tapered = load_unitary(spec, folder), None
+        (problem, contents, warnings), tapered, space = load_unitary(spec, folder), None, None
 
     family, _, target = spec.backend.partition(":")
     if family == "braket" and target.lower().endswith(".json"):
@@ -78,18 +79,18 @@ def load_experiment(source: Source, /, **overrides: Any) -> Experiment:
     pec_model = None if model is None else read_rates(locate(model, folder), "mitigation.model")
     named = frozenset(spec.model_fields_set.intersection(CHOICES))
     return Experiment(
-        spec, problem, _noise(spec.noise, folder), pec_model, warnings, contents, tapered, named
+        spec, problem, _noise(spec.noise, folder), pec_model, warnings, contents, tapered, named, space=space
     )
 
 
 def _load_hamiltonian(
     spec: Spec, folder: Path
-) -> tuple[Problem, Problem | None, dict[str, Any], tuple[Notice, ...]]:
-    """The problem, its tapered form, its parts of an identity, and warnings about the input."""
+) -> tuple[Problem, Problem | None, dict[str, Any], tuple[Notice, ...], ActiveSpace | None]:
+    """The problem, its tapered form, its parts of an identity, warnings about the input, and its orbitals."""
     assert spec.hamiltonian is not None
     system = load_system(spec.hamiltonian, folder)
     hamiltonian, warnings = system.hamiltonian, system.warnings
-    state = load_state(spec.state, system, folder)
+    state = load_state(spec.state, system, folder, spec.hamiltonian.spin is not None)
     contents: dict[str, Any] = {"state": state.definition}
     if system.definition:
         contents["hamiltonian"] = system.definition
@@ -110,7 +111,7 @@ def _load_hamiltonian(
         warnings += (
             Notice("no-symmetry", text + " Tapering uses them up." * (spec.hamiltonian.taper is True)),
         )
-    return problem, tapered, contents, warnings
+    return problem, tapered, contents, warnings, system.space
 
 
 def _keys_and_folder(source: Source) -> tuple[Mapping[str, Any], Path]:

@@ -8,6 +8,7 @@ from typing import Any
 
 from eigenshot.circuits.forms import FORMS
 from eigenshot.experiments.budget import budget_text
+from eigenshot.experiments.problems.active_space import orbital_rows
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -61,6 +62,7 @@ class Plan:
     trotter_exact: bool
     forms: dict[str, dict[str, Any]]
     options: dict[str, dict[str, Any]]
+    active_orbitals: list[dict[str, Any]]
     choices: list[str]
     assumptions: list[str]
     warnings: list[str]
@@ -101,6 +103,7 @@ class Plan:
             ),
             ("run time", _duration(self.seconds)),
             ("cost", cost),
+            *orbital_rows(self.active_orbitals),
         ]
         tables = [_table(facts), _comparison("form", self.forms)]
         tables += [_comparison("under this noise", self.options)] if self.options else []

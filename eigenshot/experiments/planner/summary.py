@@ -93,6 +93,7 @@ def plan(experiment: Experiment, device: Device) -> Plan:
         trotter_exact=settings.trotter_exact,
         forms=forms,
         options=options,
+        active_orbitals=experiment.active_orbitals,
         choices=list(strategy.reasons),
         assumptions=[*outlook.assumptions, *_assumptions(costs, outlook, cost)],
         warnings=[warning.text for warning in warnings],

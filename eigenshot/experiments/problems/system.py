@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from eigenshot.circuits.paulis import Hamiltonian
 from eigenshot.errors import InputError, Notice
+from eigenshot.experiments.problems.active_space import ActiveSpace
 from eigenshot.experiments.problems.conventions import Convention
+
+if TYPE_CHECKING:
+    from eigenshot.experiments.problems.molecules import Integrals
 
 # Terms smaller than the largest by this factor are rounding errors of the program that made the integrals.
 DUST = 1e-10
@@ -26,7 +30,9 @@ class System:
     `filling` is the order in which electrons fill the orbitals, if it is known. `orbitals` holds the
     mean-field orbitals as rows, where they are not the basis itself. `qubit_names` are the Cirq qubits of an
     operator, in our order. `definition` stands for the terms in an identity, where they were computed and
-    so may differ in signs and last digits from one machine to the next.
+    so may differ in signs and last digits from one machine to the next. A molecule also has the
+    `integrals` of its active `space`, and is `contested` if a determinant of another symmetry is nearly as
+    low as Hartree-Fock's.
     """
 
     hamiltonian: Hamiltonian
@@ -40,6 +46,9 @@ class System:
     of_fermions: bool = False
     order_assumed: bool = False
     definition: dict[str, Any] | None = None
+    integrals: Integrals | None = None
+    space: ActiveSpace | None = None
+    contested: bool = False
     # What messages call it.
     called: str = "the Hamiltonian"
 

@@ -21,11 +21,18 @@ _LABELS_MIRRORED = (
 )
 
 
-def load_state(spec: StateSpec, system: System, folder: Path) -> State:
-    state = _before_rotation(spec, system, folder)
+def load_state(spec: StateSpec, system: System, folder: Path, spin_given: bool = False) -> State:
+    if spec.selected_ci:
+        state = _selected_ci(system, spec.selected_ci, spin_given)
+    else:
+        state = _before_rotation(spec, system, folder)
+    if system.definition and (spec.cisd or _is_hartree_fock(state, system)) and not spec.selected_ci:
+        from eigenshot.experiments.readers.instabilities import instability_warnings
+
+        state = replace(state, warnings=instability_warnings(system, state))
     if spec.ry:
         state = replace(state, definition=state.definition | {"ry": spec.ry}, ry=spec.ry)
-    filled = spec.kind or spec.cisd
+    filled = spec.kind or spec.is_ci
     if filled and (system.filling or system.orbitals is not None):
         # We chose both the orbitals' places and the state.
         return state
@@ -76,6 +83,23 @@ def _cisd(system: System, count: int) -> State:
     state = state_of_amplitudes(cisd_amplitudes(system, count), system.hamiltonian.qubits)
     reference = f"{system.hartree_fock():0{state.qubits}b}"[::-1]
     return replace(state, definition={"cisd": count, "from": reference})
+
+
+def _selected_ci(system: System, count: int, spin_given: bool) -> State:
+    try:
+        from eigenshot.experiments.readers.selected_ci import selected_amplitudes
+    except ImportError:
+        raise InputError(
+            "state.selected_ci: this needs PySCF. Install the extra: pip install 'eigenshot[chem]'."
+        ) from None
+    amplitudes, warnings = selected_amplitudes(system, count, spin_given)
+    state = state_of_amplitudes(amplitudes, system.hamiltonian.qubits)
+    definition = {"selected_ci": count, "electrons": system.electrons, "any_spin": not spin_given}
+    return replace(state, definition=definition, warnings=warnings)
+
+
+def _is_hartree_fock(state: State, system: System) -> bool:
+    return isinstance(state.source, dict) and list(state.source) == [system.hartree_fock()]
 
 
 def _require_electrons(system: System, kind: str) -> None:

@@ -209,7 +209,7 @@ class Spec(Block):
             )
         if self.postselect is True:
             raise KeyFault("postselect", "nothing is known of what a unitary conserves. Remove this key.")
-        if self.state.kind or self.state.cisd:
+        if self.state.kind or self.state.is_ci:
             raise KeyFault(
                 "state", "a unitary has no electrons to place. Give bits, amplitudes or a circuit."
             )

@@ -36,6 +36,7 @@ Unit = Literal["angstrom", "bohr"]
 StateKind = Literal["hartree-fock"]
 # The keys that only a geometry takes.
 GEOMETRY_KEYS = ("basis", "charge", "unit", "bond")
+_ATOMIC_ORBITAL = r"(?:([0-9]{1,3}) +)?([a-z]{1,2}) *([1-7][spdf](?:[xyz]{1,2}|z\^2|x2-y2)?)"
 
 
 def _is_object(value: Any) -> bool:
@@ -131,8 +132,35 @@ def _several(lengths: tuple[int, ...], example: str) -> BeforeValidator:
     return BeforeValidator(check)
 
 
-def _orbitals(value: Any) -> int | tuple[int, ...]:
+def _atomic_orbitals(value: Any) -> tuple[str, ...]:
+    """PySCF takes a label as a regular expression, so it gets only plain ones."""
+    labels = []
+    for label in value if isinstance(value, list | tuple) and value else str(value).split(","):
+        parts = re.fullmatch(_ATOMIC_ORBITAL, str(label).strip().lower().replace("_", ""))
+        if not parts:
+            raise ValueError(
+                f'{shown(label)} is not an atomic orbital. Give an element and a shell, as in "N 2p" or '
+                '"Fe 3dxy".'
+            )
+        labels.append(" ".join(filter(None, [parts[1], parts[2].capitalize(), parts[3]])))
+    return tuple(dict.fromkeys(labels))
+
+
+class Character(Block):
+    """Chooses active orbitals by the atomic orbitals that they are made of."""
+
+    example = '{like: ["N 2px", "N 2py"]}'
+    like: Annotated[tuple[str, ...], BeforeValidator(_atomic_orbitals)] = Field(
+        description='Atomic orbitals, such as "N 2p".'
+    )
+
+
+def _orbitals(value: Any) -> int | tuple[int, ...] | Character:
     check: Any = whole(1, 10_000).func
+    if isinstance(value, Mapping | Character):
+        return Character.model_validate(value)
+    if isinstance(value, list | tuple) and re.fullmatch(_ATOMIC_ORBITAL, str([*value, ""][0]).lower()):
+        raise ValueError(f"{shown(value)} names atomic orbitals. Write them like {Character.example}.")
     if not isinstance(value, list | tuple | range):
         return check(value)
     if not value or len(set(map(check, value))) < len(value):
@@ -147,6 +175,11 @@ def _one_or_list(kind: str) -> WithJsonSchema:
 _NUMBERS = {"type": "object", "additionalProperties": {"type": ["number", "string"]}}
 _TERMS = {"anyOf": [_NUMBERS, {"type": "string"}, {"type": "array", "items": {"type": "array"}}]}
 _ATOMS = {"type": ["string", "array"]}
+_ORBITALS = {
+    "type": ["integer", "array", "object"],
+    "items": {"type": "integer"},
+    "properties": {"like": {"type": ["array", "string"], "items": {"type": "string"}}},
+}
 _BITS = {"type": ["string", "integer"], "pattern": "^[01 _]+$"}
 _Object = Annotated[Any, PlainSerializer(_described, when_used="json-unless-none")]
 _LabelOrder = Annotated[LabelOrder, choice(LabelOrder, right_to_left="qiskit")]
@@ -236,9 +269,10 @@ class HamiltonianSpec(Block):
     frozen_core: Annotated[int, whole(0, MAX_QUBITS)] = Field(
         default=0, description="How many of a molecule's lowest orbitals stay doubly occupied."
     )
-    active_orbitals: Annotated[Any, BeforeValidator(_orbitals), _one_or_list("integer")] = Field(
+    active_orbitals: Annotated[Any, BeforeValidator(_orbitals), WithJsonSchema(_ORBITALS)] = Field(
         default=None,
-        description="How many orbitals follow the frozen core, or a list of them, counting from 1.",
+        description="How many orbitals follow the frozen core; a list of them, counting from 1; or "
+        '{like: ["N 2p"]}.',
     )
     taper: AutoFlag = Field(
         default="auto",
@@ -323,7 +357,7 @@ class UnitarySpec(Block):
 
 
 class StateSpec(Block):
-    """The start state: hartree-fock, cisd, bits, amplitudes, qasm or circuit, then an optional RY."""
+    """The start state: hartree-fock, a CI state, bits, amplitudes, qasm or circuit, then an optional RY."""
 
     example = 'hartree-fock, {bits: "1100"}, {amplitudes: {"01": 1, "10": -1}} or {qasm: PATH}'
     kind: Annotated[StateKind, choice(StateKind, hf="hartree-fock")] | None = Field(
@@ -331,6 +365,9 @@ class StateSpec(Block):
     )
     cisd: Annotated[int, whole(1, MAX_DETERMINANTS)] | None = Field(
         default=None, description="How many of the largest determinants of the CISD ground state to keep."
+    )
+    selected_ci: Annotated[int, whole(1, MAX_DETERMINANTS)] | None = Field(
+        default=None, description="The same of a selected CI, which need not resemble Hartree-Fock."
     )
     bits: Annotated[str, BeforeValidator(_bits), WithJsonSchema(_BITS)] | None = Field(
         default=None, description="A basis state, by default with qubit 0 leftmost."
@@ -346,13 +383,18 @@ class StateSpec(Block):
     circuit: _Object = Field(default=None, description="From Python: a Qiskit or Cirq circuit.")
     ry: Real = Field(default=0.0, description="The angle of an RY gate that follows on every qubit.")
 
+    @property
+    def is_ci(self) -> bool:
+        return bool(self.cisd or self.selected_ci)
+
     @classmethod
     def expand(cls, value: Any) -> Any:
         if isinstance(value, Integral) or (isinstance(value, str) and re.fullmatch(r"[01 _|>⟩]+", value)):
             return {"bits": value}
         if isinstance(value, str) and word(value) not in ("hartree-fock", "hf"):
             hint = suggestion(word(value), ["hartree-fock"])
-            hint = "Say how many determinants to keep, as in {cisd: 4}. " if word(value) == "cisd" else hint
+            if (key := word(value).replace("-", "_")) in ("cisd", "selected_ci"):
+                hint = f"Say how many determinants to keep, as in {{{key}: 4}}. "
             raise ValueError(f"{shown(value)} is not a state. {hint}Write one like {cls.example}.")
         return {"circuit": value} if _is_object(value) else super().expand(value)
 
@@ -362,7 +404,7 @@ class StateSpec(Block):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        keys = ("kind", "cisd", "bits", "amplitudes", "qasm", "circuit")
+        keys = ("kind", "cisd", "selected_ci", "bits", "amplitudes", "qasm", "circuit")
         given = [key for key in keys if getattr(self, key) is not None]
         if len(given) > 1 or not (given or self.ry):
             found = f"both {given[0]} and {given[1]} are given" if given else "no state is given"

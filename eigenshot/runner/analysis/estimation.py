@@ -194,6 +194,7 @@ def analyse(
         resolution=findings.resolution if findings else None,
         cost=sum((job.cost for each in distinct for job in each.jobs()), 0.0),
         unit=store.facts.unit,
+        active_orbitals=store.experiment.active_orbitals if store.experiment else [],
     )
 
 

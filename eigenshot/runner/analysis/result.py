@@ -10,6 +10,7 @@ from typing import Any
 
 from eigenshot.errors import Notice
 from eigenshot.experiments.budget import budget_text
+from eigenshot.experiments.problems.active_space import orbital_rows
 
 
 def with_error(value: float, stderr: float) -> str:
@@ -63,6 +64,7 @@ class Result:
     two_qubit_gates: int | None = None
     levels: list[dict[str, Any]] = field(default_factory=list)
     gaps: list[dict[str, Any]] = field(default_factory=list)
+    active_orbitals: list[dict[str, Any]] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -125,5 +127,6 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
         rows.append(("pilot peaks", f"{seen}{more} (resolution {result.resolution:.2g})"))
     if result.cost:
         rows.append(("cost", f"{result.cost:,.2f} {result.unit}"))
+    rows += orbital_rows(result.active_orbitals)
     rows += [("chosen", reason) for reason in result.choices]
     return [*rows, ("store", result.store)]

@@ -32,6 +32,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "sweep": running.sweep,
     "status": reading.status,
     "estimate": reading.estimate,
+    "difference": reading.difference,
     "report": reading.report,
     "export": reading.export,
     "import": reading.import_shots,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -67,6 +67,22 @@ def estimate(
         levels=levels,
     )
     show_outcome(result, as_json, "" if as_json else sketch(result, stores, batches, postselect))
+
+
+def difference(
+    stores: Annotated[list[Path], typer.Argument(metavar="STORE...", help="A and B, for A − B.")],
+    coefficients: Annotated[
+        str | None, typer.Option(metavar="A,B,...", help="One for each store, as in 2,-2,-1 for a reaction.")
+    ] = None,
+    unit: Annotated[str | None, typer.Option(metavar="U", help="Ha, eV, kcal/mol or kJ/mol.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Subtract stores' energies, for a gap or a reaction."""
+    import eigenshot
+
+    numbers: Any = coefficients and coefficients.replace(",", " ").split()
+    found = eigenshot.difference(*stores, coefficients=numbers, unit=unit)
+    show(found.to_dict(), str(found), as_json, found.warnings)
 
 
 def report(

@@ -151,4 +151,5 @@ def sweep(
             workers=workers,
             scheduler=scheduler,
         )
-        show({"points": swept.points, "output": swept.output}, str(swept), as_json)
+        data = {key: getattr(swept, key) for key in ("points", "output", "warnings", "warning_codes")}
+        show(data, str(swept), as_json, swept.warnings)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from eigenshot.circuits.forms import FORMS
-from eigenshot.errors import InputError
+from eigenshot.errors import InputError, Notice
 from eigenshot.estimators.methods import ESTIMATORS
 from eigenshot.experiments.experiment import Experiment
 from eigenshot.experiments.files.text import shown
@@ -83,6 +83,19 @@ def check_same_experiment(store: Store, experiment: Experiment) -> None:
             f"store: {store.path} holds a different experiment: {'; '.join(found[:_MOST_SHOWN])}{more}. "
             "Give another store, or none to have one named after the spec."
         )
+
+
+def overdue_warnings(store: Store, experiment: Experiment) -> tuple[Notice, ...]:
+    """What today's checks say of a geometry that an earlier release stored without them."""
+    space, stored = experiment.space, store.experiment
+    if not (space and space.candidates and stored and stored.space is None):
+        return ()
+    text = (
+        "This store's orbitals are a saddle point of Hartree-Fock, where an earlier release stopped, so its "
+        f"energy may be that of a higher level. To start anew from the minimum, move {store.path.name} "
+        "away or give --store another name, and run the spec again."
+    )
+    return (Notice("saddle-point", text),) if space.saddle else experiment.warnings
 
 
 def _differences(key: str, stored: Any, wanted: Any) -> Iterator[str]:

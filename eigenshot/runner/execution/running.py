@@ -19,7 +19,7 @@ from eigenshot.runner.analysis.estimation import meter_for
 from eigenshot.runner.analysis.result import Result
 from eigenshot.runner.analysis.selection import PathLike
 from eigenshot.runner.analysis.status import Status, status
-from eigenshot.runner.execution.identity import check_same_experiment, default_store
+from eigenshot.runner.execution.identity import check_same_experiment, default_store, overdue_warnings
 from eigenshot.runner.execution.loop import Options, Run, conclude
 from eigenshot.runner.execution.workers import Workers
 from eigenshot.runner.stage.progress import Observer, observing
@@ -83,6 +83,8 @@ def run_experiment(
         try:
             with Store.write(path) as store:
                 check_same_experiment(store, experiment)
+                for warning in overdue_warnings(store, experiment):
+                    store.add_note(warning)
                 return _go(store, experiment.continuing(store.experiment), options, progress)
         except InputError:
             if created and _holds_nothing(path):

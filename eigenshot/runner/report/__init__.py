@@ -18,7 +18,7 @@ from eigenshot.runner.analysis.result import Result, summary_rows
 from eigenshot.runner.analysis.selection import PathLike, Selection, selected
 from eigenshot.runner.output import Output
 from eigenshot.runner.report import error_figures, peak_figures, sections, series_figures
-from eigenshot.runner.report.drawing import FIT, tick_energies
+from eigenshot.runner.report.drawing import FIT, name_unit, tick_energies
 from eigenshot.runner.store.goal import Method
 
 # Inches. A phone gets figures drawn for its width, so that their text stays readable.
@@ -103,6 +103,9 @@ class _Analysis:
         if selection.sampling.scale.mirrored:
             for name in drawn.keys() & {"spectrum", "peak"}:
                 tick_energies(drawn[name], selection.sampling.scale)
+        if (experiment := selection.store.experiment) and experiment.energy_unit:
+            for figure in drawn.values():
+                name_unit(figure, experiment.energy_unit)
         return drawn
 
     def page(self) -> dict[str, Any]:

@@ -26,6 +26,13 @@ def finished(figure: Figure) -> Figure:
     return figure
 
 
+def name_unit(figure: Figure, unit: str) -> None:
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if axis.get_label_text() == "energy":
+                axis.set_label_text(f"energy ({unit})")
+
+
 def tick_energies(figure: Figure, scale: Scale) -> None:
     """An axis that was drawn in places gets round energies as its ticks."""
     for axes in (axes for axes in figure.axes if axes.get_xlabel() == "energy"):

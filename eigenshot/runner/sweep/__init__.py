@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from eigenshot.backends.registry import open_backend
-from eigenshot.errors import InputError
+from eigenshot.errors import InputError, Notice
 from eigenshot.experiments.files.text import shown
 from eigenshot.experiments.loading import Source
 from eigenshot.runner.analysis.selection import PathLike
@@ -18,24 +18,32 @@ from eigenshot.runner.execution.workers import Workers
 from eigenshot.runner.output import make_folder
 from eigenshot.runner.stage.progress import observing
 from eigenshot.runner.sweep import summary
-from eigenshot.runner.sweep.grid import MAX_RUNS, Point, bond_lengths, grid_points
+from eigenshot.runner.sweep.curves import followed
+from eigenshot.runner.sweep.grid import GEOMETRIES, MAX_RUNS, Point, bond_lengths, grid_points
 from eigenshot.runner.sweep.repeats import Journal, run_repeats
 
 _MOST_REPEATS_A_TASK = 25
-_GEOMETRIES = ("hamiltonian", "hamiltonian.molecule", "hamiltonian.file")
 _BOND = "bond length (Å)"
 
 
 @dataclass(frozen=True, repr=False)
 class Sweep:
-    """`points` holds the rows of summary.csv, and `runs` those of runs.csv, both in the folder `output`."""
+    """`points` holds the rows of summary.csv, and `runs` those of runs.csv, both in the folder `output`.
+
+    `warnings` are those about the points' input, with a code each in `warning_codes`.
+    """
 
     points: list[dict[str, Any]]
     runs: list[dict[str, Any]]
     output: str
     _keys: list[str]
+    warnings: list[str] = field(default_factory=list)
+    warning_codes: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
+        return "\n".join([str(self), *(f"warning: {warning}" for warning in self.warnings)])
+
+    def __str__(self) -> str:
         table = summary.text_table(self.points, self._keys)
         if warned := sum(bool(run["warnings"]) for run in self.runs):
             table += (
@@ -76,7 +84,8 @@ def sweep(
     if reference is not None and not math.isfinite(reference):
         raise InputError(f"reference: {reference} is not an energy. Give a finite number.")
     pool, keys = Workers(workers, scheduler), list(grid or {})
-    points = grid_points(spec, grid or {}, repeats)
+    points, warnings = followed(spec, grid_points(spec, grid or {}, repeats))
+    warnings += _about_input(points)
     _refuse_hardware(points)
     folder = Path(output or f"{file_stem(points[0].experiment.spec.name)}-sweep")
     summary.check_folder(folder, force)
@@ -101,17 +110,35 @@ def sweep(
         for row in rows
     ]
     summaries = [values | summary.summarise(rows, reference) for values, rows in results]
+    for row, point in zip(summaries, points, strict=True):
+        if orbitals := point.experiment.active_orbitals:
+            row["active_orbitals"] = " ".join(str(orbital["number"]) for orbital in orbitals)
     summary.write_files(folder, runs, summaries, _plot(points, summaries, keys, reference), force)
-    return Sweep(summaries, runs, str(folder), keys)
+    return Sweep(summaries, runs, str(folder), keys, [w.text for w in warnings], [w.code for w in warnings])
+
+
+def _about_input(points: list[Point]) -> list[Notice]:
+    """One warning of each kind, in the words of the first point that has it."""
+    found: dict[str, list[tuple[str, str]]] = {}
+    for point in points:
+        for code, text in point.experiment.warnings:
+            found.setdefault(code, []).append((point.label, text))
+    return [
+        Notice(
+            code, f"At {label}{f' and {len(more)} more of the points' * bool(more)}: " * bool(label) + text
+        )
+        for code, ((label, text), *more) in found.items()
+    ]
 
 
 def _plot(points: list[Point], rows: list[dict[str, Any]], keys: list[str], reference: float | None) -> Any:
     """Geometries that were given as texts or files are drawn at their bond lengths."""
-    others = [key for key in keys if key.lower() not in _GEOMETRIES]
+    others = [key for key in keys if key.lower() not in GEOMETRIES]
     if others != keys and (lengths := bond_lengths(points)):
         rows = [row | {_BOND: length} for row, length in zip(rows, lengths, strict=True)]
         keys = [_BOND, *others]
-    return summary.draw(rows, keys, reference)
+    units = {point.experiment.energy_unit for point in points}
+    return summary.draw(rows, keys, reference, units.pop() if len(units) == 1 else None)
 
 
 def _tasks(point: Point, journal: Journal, repeats: int) -> list[tuple[Point, list[int]]]:

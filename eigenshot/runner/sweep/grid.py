@@ -23,6 +23,7 @@ from eigenshot.runner.execution.identity import digest
 MAX_POINTS = 10_000
 # Every run's row is held in memory, at about a kilobyte each.
 MAX_RUNS = 1_000_000
+GEOMETRIES = ("hamiltonian", "hamiltonian.molecule", "hamiltonian.file")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,11 @@ class Point:
         """Names all that its runs depend on, so an edited spec never inherits stale results."""
         spec = self.experiment.spec
         bound = sorted(self.experiment.named), spec.taper
-        return digest([self._identity, spec.shots, spec.precision, spec.estimator.model_dump(), bound])
+        parts = [self._identity, spec.shots, spec.precision, spec.estimator.model_dump(), bound]
+        # Earlier releases ran the same spec in the saddle's orbitals.
+        parts += ["minimum"] if self.experiment.space and self.experiment.space.saddle else []
+        parts += [wish] if (wish := getattr(spec, "cross_check", "auto")) != "auto" else []
+        return digest(parts)
 
     def seed(self, repeat: int) -> int:
         """Points that differ only in amount or estimator share their seeds, and so their shots."""

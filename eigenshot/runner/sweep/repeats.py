@@ -58,6 +58,8 @@ def run_repeats(point: Point, repeats: Sequence[int]) -> tuple[str, list[Row]]:
         if result is not None:
             row |= {name: value for name, value in result.to_dict().items() if name in row}
             row |= {"ci95_low": result.ci95[0], "ci95_high": result.ci95[1], "warnings": len(result.warnings)}
+            if check := getattr(result, "cross_check", None):
+                row["cross_check"] = check["energy"]
             for number, (level, gap) in enumerate(zip(result.levels[1:], result.gaps, strict=True), 1):
                 row |= {f"{name}_{number}": level[name] for name in ("energy", "total_error")}
                 row |= {f"gap_{number}": gap["gap"], f"gap_error_{number}": gap["total_error"]}

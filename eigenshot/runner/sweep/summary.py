@@ -45,9 +45,9 @@ _PLOT = Output(
     binary=True,
 )
 _TITLES = {
-    "mean_energy": "energy (bars: one run's 95% interval)",
-    "spread": "spread (dashed: error bar)",
-    "mean_total_error": "total error",
+    "mean_energy": ("energy", "bars: one run's 95% interval"),
+    "spread": ("spread", "dashed: error bar"),
+    "mean_total_error": ("total error",),
 }
 _FILES = {"runs.csv": _RUNS, "summary.csv": _SUMMARY, "sweep.png": _PLOT}
 
@@ -71,6 +71,8 @@ def summarise(runs: list[Row], reference: float | None) -> Row:
         figures["bias"] = energy.mean() - reference
         figures["rms_error"] = math.sqrt(np.mean((energy - reference) ** 2))
         figures["coverage"] = np.mean((low <= reference) & (reference <= high))
+    if "cross_check" in found[-1]:
+        figures["cross_check"] = found[-1]["cross_check"]
     for name in dict.fromkeys(name for run in found for name in run if _OF_A_HIGHER_LEVEL.fullmatch(name)):
         figures[f"mean_{name}"] = np.mean([run[name] for run in found if name in run])
     return row | {name: float(value) for name, value in figures.items()}
@@ -106,14 +108,17 @@ def text_table(points: list[Row], keys: Sequence[str]) -> str:
         "repeats",
         "no_peak",
         "mean_energy",
+        "cross_check",
         "bias",
         "spread",
         "mean_stderr",
         "mean_total_error",
         "coverage",
+        "active_orbitals",
     ]
     formats = {
         "mean_energy": ".7g",
+        "cross_check": ".7g",
         "bias": ".2g",
         "spread": ".2g",
         "mean_stderr": ".2g",
@@ -139,7 +144,7 @@ def text_table(points: list[Row], keys: Sequence[str]) -> str:
     return "\n".join("  ".join(map(str.rjust, line, widths)) for line in zip(*columns, strict=True))
 
 
-def draw(points: list[Row], keys: Sequence[str], reference: float | None) -> Figure:
+def draw(points: list[Row], keys: Sequence[str], reference: float | None, unit: str | None) -> Figure:
     """The first key with numeric values runs along the x axis, and the others make one line each."""
     from matplotlib.figure import Figure
 
@@ -157,14 +162,15 @@ def draw(points: list[Row], keys: Sequence[str], reference: float | None) -> Fig
                 axes, panel, line, across, across in numeric, label if panel == size else "", f"C{index}"
             )
         axes.set_xlabel(across, parse_math=False)
-        axes.set_ylabel(_TITLES.get(panel, panel))
+        name, *note = _TITLES.get(panel, (panel,))
+        axes.set_ylabel("\n".join([f"{name} ({unit})" if unit and panel != "coverage" else name, *note]))
         if across in numeric and max(p[across] for p in points) >= 30 * min(p[across] for p in points) > 0:
             axes.set_xscale("log")
         if panel == size and any(point[size] for point in points):
             axes.set_yscale("log")
         if panel in ("bias", "coverage"):
             axes.axhline(0 if panel == "bias" else 0.95, color="grey", linewidth=0.8)
-    if len(lines) > 1:
+    if len(lines) > 1 or (reference is None and any("cross_check" in point for point in points)):
         legend = figure.legend(loc="outside upper center", ncols=min(3, len(lines)), frameon=False)
         for text in legend.get_texts():
             text.set_parse_math(False)
@@ -178,7 +184,7 @@ def _draw_line(
     x = [point[across] if numeric else str(point[across]).replace("$", r"\$") for point in line]
 
     def column(name: str) -> np.ndarray:
-        return np.array([point[name] for point in line], float)
+        return np.array([point.get(name) for point in line], float)
 
     found = np.maximum(column("repeats") - column("no_peak"), 1)
     error = {
@@ -189,6 +195,11 @@ def _draw_line(
         "spread": column("spread") / np.sqrt(2 * found),
         "coverage": np.sqrt(column("coverage") * (1 - column("coverage")) / found),
     }.get(panel)
-    axes.errorbar(x, column(panel), error, color=colour, marker="o", markersize=3, capsize=4, label=label)
+    checked = panel == "mean_energy" and any("cross_check" in point for point in line)
+    style = "o" if checked else "o-"
+    axes.errorbar(x, column(panel), error, fmt=style, color=colour, markersize=3, capsize=4, label=label)
+    if checked:
+        named = "classical cross-check" * (colour == "C0")
+        axes.plot(x, column("cross_check"), "--", color=colour, linewidth=1, label=named)
     if panel == "spread":
         axes.plot(x, column("mean_stderr"), "--", color=colour)

@@ -6,6 +6,7 @@ import pytest
 
 import eigenshot
 from eigenshot.experiments.readers.hamiltonians.integrals import scf
+from eigenshot.experiments.readers.hamiltonians.integrals.xyz_comment import hints
 from eigenshot.runner.store import Store
 from eigenshot.runner.sweep import summary
 from tests.experiments.loading import load, read, refusal, start_energy, system, touched_levels, write
@@ -34,12 +35,14 @@ def hartree_fock(atoms, **keys):
         {"file": "h2.xyz"},
         {"file": "bare"},
         {"file": "extended"},
+        {"file": "columns"},
     ],
 )
 def test_every_way_to_write_h2_is_one_experiment(keys):
     write("h2.xyz", XYZ)
     write("bare", "H\t0\t0\t0\r\nH\t0\t0\t0.735")
     write("extended", "2\nProperties=species:S:1:pos:R:3:forces:R:3\nH 0 0 0 1 1 1\nH 0 0 0.735 1 1 1")
+    write("columns", '2\npbc="F F F" properties="tags:I:1:pos:R:3:Z:I:1"\n7 0 0 0 1\n8 0 0 0.735 1')
     found = load(hamiltonian=keys, state="hartree-fock")
     assert found.identity() == load(hamiltonian={"molecule": H2}, state="1100").identity()
     expected = system(file=FCIDUMP).hamiltonian.to_labels()
@@ -97,6 +100,11 @@ def test_degenerate_orbitals_do_not_depend_on_how_the_molecule_lies():
         ({"molecule": "Au 0 0 0"}, "no functions for Au"),
         ({"molecule": "I 0 0 0", "basis": "def2-svp"}, "pseudopotential"),
         ({"molecule": "Na 0 0 0", "basis": "lanl2dz"}, "pseudopotential"),
+        ({"molecule": "Li 0 0 0", "basis": "crenbl"}, "pseudopotential"),
+        ({"molecule": "Li 0 0 0", "basis": "ccecp-reg-cc-pvdz"}, "pseudopotential"),
+        ({"active_orbitals": {"like": ["H 2p"]}}, "Choose among H 1s"),
+        ({"active_orbitals": {"like": ["H 1s"]}, "frozen_core": 2}, "freeze fewer"),
+        ({"molecule": None, "file": FCIDUMP, "active_orbitals": {"like": "H 1s"}}, "by number"),
         ({"molecule": "He 0 0 0", "spin": 2}, "cannot hold 2"),
         ({"basis": "sto-3"}, "Did you mean sto-3g?"),
         ({"basis": "cc-pvqz"}, "hamiltonian.active_orbitals"),
@@ -118,10 +126,31 @@ def test_refusals(keys, cause):
         (XYZ.replace("hydrogen", "charge=1"), "hamiltonian.charge: 1"),
         (XYZ.replace("hydrogen", "0 3"), "hamiltonian.spin: 2"),
         (XYZ.replace("hydrogen", "in Bohr"), "hamiltonian.unit: bohr"),
+        (XYZ.replace("hydrogen", "a doublet"), "hamiltonian.charge"),
+        (XYZ.replace("hydrogen", "Properties=species:S:1:Z:I:1:pos:R:3"), "Properties name 5"),
+        (XYZ.replace("hydrogen", "Properties=species:S:1:forces:R:3"), "three coordinates"),
+        ("1\nProperties=species:S:1:pos:R:3:initial_charges:R:1\nHe 0 0 0 1.0", "hamiltonian.charge: 1"),
     ],
 )
 def test_refused_files(text, cause):
     assert cause in refusal(read, text)
+
+
+@pytest.mark.parametrize(
+    ("comments", "said"),
+    [
+        ("coordinates in a.u.|Atomic Units|R = 1.4 au|units=a0|E = -1.1 a.u., xyz in A.U.", {"unit": "bohr"}),
+        ("oxygen, TRIPLET|o2_triplet|S=1|spin: 2|2S+1 = 3|spin_multiplicity=3|uhf=2", {"spin": 2}),
+        ("S = 3/2|quartet", {"spin": 3}),
+        ("water cation|H2O+|[NH4]+ ion|q=+1|total_charge=1.0", {"charge": 1}),
+        ("the dianion|SO4^2-|charge −2", {"charge": -2}),
+        ("methyl radical", {"spin": 1}),
+        ("E = -76.02 a.u.|in Angstrom, forces in a.u.|Au cluster|B3LYP/6-31+G* CCSD(T)-F12|application", {}),
+        ("Properties=species:S:1:pos:R:3:charge:R:1|C-H bond|UHF 6-31G|energy: -5.07 gnorm: 0.1", {}),
+    ],
+)
+def test_what_a_comment_says(comments, said):
+    assert [hints(one) for one in comments.split("|")] == [said] * len(comments.split("|"))
 
 
 def test_the_spec_overrules_a_comment():
@@ -136,7 +165,7 @@ def test_a_file_is_never_taken_for_a_basis():
 
 
 def test_hartree_fock_that_does_not_converge(monkeypatch):
-    monkeypatch.setattr(scf, "_CYCLES", 1)
+    monkeypatch.setattr(f"{scf.__package__}.hartree_fock._CYCLES", 1)
     assert "did not converge" in refusal(system, molecule=WATER)
 
 
@@ -182,8 +211,8 @@ def test_a_store_outlasts_other_orbitals_and_pyscf_itself(monkeypatch):
     exact = touched_levels(load(**spec))[0][0]
     eigenshot.run(spec)
     (path,) = Path().glob("*.db")
-    first, orbitals = load(**spec).to_json()["hamiltonian"], scf._orbitals
-    monkeypatch.setattr(scf, "_orbitals", lambda field: orbitals(field) * [1, -1 - 1e-8])
+    first, integrals = load(**spec).to_json()["hamiltonian"], scf._integrals
+    monkeypatch.setattr(scf, "_integrals", lambda *given: integrals(*given[:2], given[2] * [1, -1 - 1e-8]))
     assert load(**spec).to_json()["hamiltonian"] != first
     assert eigenshot.run(spec, shots=600).shots == 600
     assert list(Path().glob("*.db")) == [path]

@@ -242,7 +242,8 @@ def test_molecular_data():
     for source in ({"file": path}, {"operator": molecule}):
         found = system(**source, frozen_core=1, active_orbitals=3)
         assert (found.hamiltonian.to_labels(), found.electrons) == (pytest.approx(expected, abs=1e-9), (1, 1))
-        assert not found.warnings
+        # These three take one π orbital of a pair.
+        assert [warning.code for warning in found.warnings] == ["split-shell"]
     molecule.nuclear_repulsion, molecule.filename = 0.0, str(write("no-core", "").absolute())
     molecule.save()
     for source in ({"file": "no-core.hdf5"}, {"operator": molecule}):

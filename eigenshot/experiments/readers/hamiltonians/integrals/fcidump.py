@@ -14,7 +14,11 @@ from eigenshot.experiments.readers.hamiltonians.integrals.fcidump_text import (
     Rows,
     parse,
 )
-from eigenshot.experiments.readers.hamiltonians.integrals.orbitals import active_space, filling_order
+from eigenshot.experiments.readers.hamiltonians.integrals.orbitals import (
+    active_space,
+    filling_order,
+    listed_space,
+)
 from eigenshot.experiments.readers.hamiltonians.source import Source
 from eigenshot.experiments.spec.problem import HamiltonianSpec
 
@@ -59,8 +63,10 @@ def molecule_system(header: Header, rows: Rows, spec: HamiltonianSpec, where: st
         integrals = Integrals(constant, (arrays[0], arrays[2]), (arrays[1], arrays[3]), arrays[4])
     electrons = (alpha - len(core), beta - len(core))
     filling = tuple(active.index(orbital) for orbital in order if orbital in active)
-    hamiltonian = integrals.frozen(len(core)).hamiltonian()
-    return System(hamiltonian, electrons, _warnings(rows, header, where), filling=filling)
+    integrals = integrals.frozen(len(core))
+    space, warnings = listed_space(header, blocks, order, active, (alpha, beta))
+    warnings += _warnings(rows, header, where)
+    return System(integrals.hamiltonian(), electrons, warnings, filling, integrals=integrals, space=space)
 
 
 def _blocks(header: Header, rows: Rows) -> tuple[int, float, list[Rows]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from eigenshot.errors import InputError
 from eigenshot.experiments.files.text import locate, plain_signs, shown, to_real
 from eigenshot.experiments.problems.system import System
 from eigenshot.experiments.readers.hamiltonians.integrals.scf import BOHR, scf_system
+from eigenshot.experiments.readers.hamiltonians.integrals.xyz_comment import columns, hints
 from eigenshot.experiments.readers.hamiltonians.source import Source, without_comments
 from eigenshot.experiments.spec.problem import HamiltonianSpec
 
@@ -29,7 +31,8 @@ _ELEMENT = re.compile(r"([A-Za-z]{1,2})[0-9]{0,4}|([0-9]{1,3})")
 def matches(source: Source) -> bool:
     start = plain_signs(source.text[:10_000])
     counted = source.path.suffix.lower() == ".xyz" and re.match(r"\s*+[0-9]++[ \t]*(?:\n|\Z)", start)
-    return bool(counted or _COUNTED.match(start) or _BARE.match(without_comments(start)))
+    extended = re.match(r"(?i)\s*+[0-9]++\s*\n.*\bproperties\s*=", start)
+    return bool(counted or extended or _COUNTED.match(start) or _BARE.match(without_comments(start)))
 
 
 def read(source: Source) -> System:
@@ -50,10 +53,18 @@ def _system(text: str, spec: HamiltonianSpec, where: str) -> System:
         )
     try:
         comment, lines = _atom_lines(text)
-        atoms = [_atom(line, extended="Properties=" in comment) for line in lines]
+        named = columns(comment)
+        atoms = [_atom(line, named) for line in lines]
+        said = _totals(lines, named) | hints(comment)
     except ValueError as error:
         raise InputError(f"{where}: {error}") from None
-    _check_comment(comment, spec, where)
+    # A doublet is the lowest spin of its electrons, and so the default.
+    if unset := [
+        f"hamiltonian.{k}: {v}"
+        for k, v in said.items()
+        if getattr(spec, k) is None and v and (k, v) != ("spin", 1)
+    ]:
+        raise _unsettled(comment, " and ".join(unset), where)
     unit = BOHR if spec.unit == "bohr" else 1.0
     places = np.array([place for _, place in atoms]) * unit
     _check_places(places, where)
@@ -63,7 +74,13 @@ def _system(text: str, spec: HamiltonianSpec, where: str) -> System:
         direction = (places[1] - places[0]) / np.linalg.norm(places[1] - places[0])
         places[1] = places[0] + spec.bond * unit * direction
         _check_places(places, "hamiltonian.bond")
-    return scf_system([element for element, _ in atoms], places.round(10) + 0.0, spec, where)
+    system = scf_system([element for element, _ in atoms], places.round(10) + 0.0, spec, where)
+    assert system.electrons
+    if "spin" in said and (said["spin"] + sum(system.electrons)) % 2 and spec.charge is spec.spin is None:
+        raise _unsettled(
+            comment, "a hamiltonian.charge, since the neutral molecule cannot have that spin", where
+        )
+    return system
 
 
 def _atom_lines(text: str) -> tuple[str, list[str]]:
@@ -84,9 +101,17 @@ def _atom_lines(text: str) -> tuple[str, list[str]]:
     return second if count else "", lines
 
 
-def _atom(line: str, extended: bool) -> tuple[str, list[float]]:
-    """An extended .xyz file has further columns, such as forces."""
-    name, *numbers = line.replace(",", " ").split()[: 4 if extended else None]
+def _atom(line: str, named: dict[str, range]) -> tuple[str, list[float]]:
+    """An extended .xyz file names its columns, which may come in any order among others such as forces."""
+    cells = line.replace(",", " ").split()
+    if named:
+        if len(cells) != (count := max(span.stop for span in named.values())):
+            raise ValueError(
+                f"{shown(line)} has {len(cells)} columns, but its Properties name {count}. Correct either, "
+                "and write decimals after a point."
+            )
+        cells = [cells[k] for k in (*(named.get("species") or named["z"]), *named["pos"])]
+    name, *numbers = cells
     element = _ELEMENT.fullmatch(name)
     if not element or len(numbers) != 3:
         comma = " Write decimals after a point, not a comma." * bool(re.search("[0-9],[0-9]", line))
@@ -100,26 +125,21 @@ def _atom(line: str, extended: bool) -> tuple[str, list[float]]:
         raise ValueError(f"in {shown(line)}, {error}") from None
 
 
-def _check_comment(comment: str, spec: HamiltonianSpec, where: str) -> None:
-    """The format has no place for a charge, a spin or a unit, so programs put them in the comment."""
-    pair = re.fullmatch(r"\s*([-+]?[0-9])[ ,]+([1-9])\s*", comment)
-    charge = re.search(r"(?i)\b(?:total_)?(?:charge|chrg)\s*[=:]?\s*([-+]?[0-9]{1,3})\b", comment)
-    multiplicity = re.search(r"(?i)\bmult(?:iplicity)?\s*[=:]?\s*([0-9]{1,3})\b", comment)
-    charged = int(pair[1] if pair else charge[1] if charge else 0)
-    spin = int(pair[2] if pair else multiplicity[1] if multiplicity else 1) - 1
-    hints = {
-        "charge": charged,
-        # A doublet is the lowest spin of its electrons, and so the default.
-        "spin": spin if spin > 1 else 0,
-        "unit": "bohr" if re.search(r"(?i)\bbohrs?\b", comment) else None,
+def _totals(lines: list[str], named: dict[str, range]) -> dict[str, Any]:
+    """ASE keeps a molecule's charge and spin atom by atom."""
+    keys = {"initial_charges": "charge", "charges": "charge", "initial_magmoms": "spin", "magmoms": "spin"}
+    return {
+        key: round(sum(to_real(line.replace(",", " ").split()[named[name][0]]) for line in lines))
+        for name, key in keys.items()
+        if len(named.get(name, ())) == 1
     }
-    if unset := [
-        f"hamiltonian.{k}: {hint}" for k, hint in hints.items() if hint and getattr(spec, k) is None
-    ]:
-        raise InputError(
-            f"{where}: its comment, {shown(comment.strip())}, suggests {' and '.join(unset)}, but a comment "
-            "sets nothing. Say in the spec what holds."
-        )
+
+
+def _unsettled(comment: str, suggested: str, where: str) -> InputError:
+    return InputError(
+        f"{where}: its comment, {shown(comment.strip())}, suggests {suggested}, but a comment sets nothing. "
+        "Say in the spec what holds."
+    )
 
 
 def _check_places(places: np.ndarray, where: str) -> None:

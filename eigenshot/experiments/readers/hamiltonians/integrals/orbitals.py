@@ -6,10 +6,11 @@ import itertools
 
 import numpy as np
 
-from eigenshot.errors import InputError
+from eigenshot.errors import InputError, Notice
+from eigenshot.experiments.problems.active_space import ActiveSpace, split_shell
 from eigenshot.experiments.problems.molecules import MAX_ACTIVE_ORBITALS
 from eigenshot.experiments.readers.hamiltonians.integrals.fcidump_text import Fault, Header, Rows
-from eigenshot.experiments.spec.problem import HamiltonianSpec
+from eigenshot.experiments.spec.problem import Character, HamiltonianSpec
 
 _MAX_ORBITALS = 64
 _MAX_SORTED = 500
@@ -33,10 +34,35 @@ def filling_order(
         field.descend(start) for start in (np.arange(orbitals), field.bare.argsort(kind="stable"))
     )
     order = by_core if field.energy(by_core) < field.energy(listed) - _LOWER else listed
-    occupation = np.zeros(orbitals)
-    occupation[order[: len(field.counts)]] = field.counts
-    levels = field.bare + (field.coulomb - field.exchange / 2) @ occupation
+    occupation, levels = field.levels(order)
     return (np.lexsort((levels.round(6), -occupation)) + 1).tolist()
+
+
+def listed_space(
+    header: Header, blocks: list[Rows], order: list[int], active: list[int], electrons: tuple[int, int]
+) -> tuple[ActiveSpace, tuple[Notice, ...]]:
+    """The part of a file's orbitals that is active. Unrestricted orbitals have no one energy."""
+    size = len(order)
+    if len(active) == size or size > _MAX_SORTED:
+        return ActiveSpace([], source=_mark(blocks[0])), ()
+    occupation, levels = MeanField(blocks[0], blocks[1], size, electrons).levels(np.array(order) - 1)
+    symmetries, restricted = header.entries.get("ORBSYM", "").replace(",", " ").split(), len(blocks) == 2
+    rows = [
+        {
+            "number": number,
+            "symmetry": symmetries[number - 1] if len(symmetries) == size else None,
+            "character": None,
+            "occupation": int(occupation[number - 1]),
+            "energy": round(float(levels[number - 1]), 6) if restricted else None,
+        }
+        for number in active
+    ]
+    warnings = split_shell(levels, [number - 1 for number in active]) if restricted else ()
+    return ActiveSpace(rows, source=_mark(blocks[0])), warnings
+
+
+def _mark(one_body: Rows) -> str:
+    return f"{np.abs(one_body.values).sum():.9g}"
 
 
 class MeanField:
@@ -61,6 +87,12 @@ class MeanField:
         exchange = (self._spins @ self.exchange[pairs] * self._spins).sum()
         return float(self.counts @ self.bare[filled] + (repulsion - exchange) / 2)
 
+    def levels(self, order: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each orbital's occupation and energy."""
+        occupation = np.zeros(len(order))
+        occupation[order[: len(self.counts)]] = self.counts
+        return occupation, self.bare + (self.coulomb - self.exchange / 2) @ occupation
+
     def descend(self, order: np.ndarray) -> np.ndarray:
         """Swap two orbitals at a time, for as long as that lowers the energy."""
         lowest, improved = self.energy(order), True
@@ -79,6 +111,11 @@ def active_space(
 ) -> tuple[list[int], list[int]]:
     """The frozen and the active orbitals. Doubly occupied ones that a list leaves out are frozen."""
     chosen, frozen, paired = spec.active_orbitals, spec.frozen_core, min(electrons)
+    if isinstance(chosen, Character):
+        raise InputError(
+            "hamiltonian.active_orbitals.like: integrals do not say which atoms an orbital is on. List the "
+            "orbitals by number, or give the geometry as hamiltonian.molecule."
+        )
     if frozen > (most := min(paired, len(order) - 1)):
         raise InputError(
             f"hamiltonian.frozen_core: {frozen} is too many, with {paired} doubly occupied orbitals out of "
