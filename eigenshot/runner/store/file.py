@@ -9,7 +9,8 @@ import sqlite3
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
-from pathlib import Path
+from pathlib import Path, PurePath
+from urllib.parse import quote
 
 from eigenshot.errors import EigenshotError, InputError
 from eigenshot.runner.output import copy_permissions
@@ -109,8 +110,14 @@ def _check_header(path: Path) -> None:
         raise damaged(path, f"its format number is {version}")
 
 
+def uri_of(path: PurePath) -> str:
+    """SQLite refuses a URI that names a host, so a Windows share goes into the path: file:////host/share."""
+    text = re.sub(r"^//\?/(UNC/)?", lambda prefix: "//" if prefix[1] else "", path.as_posix())
+    return f"file://{'' if text.startswith('/') else '/'}{quote(os.fsencode(text), safe='/:')}"
+
+
 def _connect(path: Path, mode: str) -> sqlite3.Connection:
-    connection = sqlite3.connect(f"{path.resolve().as_uri()}?mode={mode}", _BUSY_SECONDS, uri=True)
+    connection = sqlite3.connect(f"{uri_of(path.resolve())}?mode={mode}", _BUSY_SECONDS, uri=True)
     try:
         # A store may come from anyone, so nothing in its schema gets to run functions.
         connection.execute("PRAGMA trusted_schema = OFF")

@@ -3,7 +3,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 import pytest
@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import eigenshot
 from eigenshot.runner.store import Store
+from eigenshot.runner.store.file import uri_of
 from tests.runner.specs import GROUND, LOCAL_NOISE, cli, ising, saved
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -157,3 +158,18 @@ def test_a_store_of_format_1_opens_whole_and_goes_on():
     assert abs(extended.energy - GROUND) < 4 * extended.stderr < 2 * result.stderr
     np.testing.assert_array_equal(eigenshot.read_shots(path).outcome[:400], shots.outcome)
     assert eigenshot.run(FIXTURES / "format-1.yaml", path).shots == 4000
+
+
+@pytest.mark.parametrize(
+    ("path", "uri"),
+    [
+        (r"\\host\share\a b#1?.db", "file:////host/share/a%20b%231%3F.db"),
+        (r"\\?\UNC\host\share\a.db", "file:////host/share/a.db"),
+        (r"C:\data\a.db", "file:///C:/data/a.db"),
+        (r"\\?\C:\a.db", "file:///C:/a.db"),
+    ],
+)
+def test_a_windows_path_gets_a_uri_that_sqlite_takes(path, uri):
+    assert uri_of(PureWindowsPath(path)) == uri
+    # SQLite checks a URI's host before it looks at the mode.
+    sqlite3.connect(f"{uri}?mode=memory", uri=True).close()
