@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from eigenshot.circuits.noise.models import PauliRates
 from eigenshot.circuits.template.timing import Timing
+from eigenshot.errors import Notice
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,13 @@ class Price:
     circuits_per_fee: int | None = None
     # The trouble of one more circuit, in shots, beyond its price. It shapes jobs, and is never charged.
     circuit_effort: float = 0.0
+    # The circuits that each job adds to check its counts, with as many shots as the others have.
+    check_circuits: int = 0
 
     def of(self, circuits: int, shots: int, jobs: int = 1) -> float:
         """The cost of this many `circuits` and `shots` in all, spread over `jobs`."""
+        if circuits and (checks := self.check_circuits * jobs):
+            circuits, shots = circuits + checks, shots + checks * shots // circuits
         if jobs and self.circuits_per_fee:
             jobs *= max(1, math.ceil(circuits / jobs / self.circuits_per_fee))
         return self.per_job * jobs + self.per_circuit * circuits + self.per_shot * shots
@@ -48,6 +53,10 @@ class Price:
         return replace(
             self, **{name: factor * getattr(self, name) for name in ("per_job", "per_shot", "per_circuit")}
         )
+
+
+# Where prices are unknown, a budget counts shots. Every vendor is slower or dearer with more circuits.
+UNPRICED = Price("shots", per_shot=1.0, circuit_effort=30.0)
 
 
 @dataclass(frozen=True)
@@ -76,6 +85,7 @@ class Device:
             layers.
         gate_room: Where a circuit's length is capped, the share of the cap that one CZ takes, and that of a
             one-qubit gate.
+        caveats: What the user should know before paying, and with the result.
     """
 
     name: str
@@ -95,6 +105,7 @@ class Device:
     measures_system: bool = False
     timing: Timing | None = None
     gate_room: tuple[float, float] = (0.0, 0.0)
+    caveats: tuple[Notice, ...] = ()
 
     def room_for(self, two_qubit: float, one_qubit: float) -> float:
         """The share of the longest circuit that this many gates take."""

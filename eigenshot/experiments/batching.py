@@ -51,6 +51,7 @@ class Order(NamedTuple):
     shots: int
     jobs: int
     cost: float
+    circuits: int
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,10 @@ class Batching:
         shots = sum(cut.shots for cut in cuts)
         cost = sum(prices[cut.template].of(cut.circuits, cut.shots) for cut in cuts)
         scale = (total - ordered.total()) / shots if len(cuts) == _MOST_COUNTED else 1
-        return Order(round(scale * shots), math.ceil(scale * len(cuts)), scale * cost)
+        circuits = sum(cut.circuits + prices[cut.template].check_circuits for cut in cuts)
+        return Order(
+            round(scale * shots), math.ceil(scale * len(cuts)), scale * cost, round(scale * circuits)
+        )
 
     def whole(self, shots: int, limit: int | None) -> int:
         """Rounded up to whole circuits, within `limit`, since a part of one takes a job of its own."""

@@ -1,11 +1,11 @@
-"""What a spec asks of a chip: which qubits to use, whether to twirl, and whether to decouple."""
+"""What a spec asks of a chip: its prices, which qubits to use, and whether to decouple."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
 
-from eigenshot.circuits.device import Device
+from eigenshot.circuits.device import UNPRICED, Device, Price
 from eigenshot.circuits.evolution.steps import Synthesis, trotter_step
 from eigenshot.circuits.mitigation.decoupling import decoupled
 from eigenshot.circuits.paulis import Hamiltonian
@@ -18,6 +18,36 @@ from eigenshot.experiments.spec import Spec
 def is_chip(device: Device) -> bool:
     """Whether its gates have faults of their own, as on hardware and its models."""
     return device.runs_gates and not device.injects_noise
+
+
+def is_unpriced(price: Price | None) -> bool:
+    return price is None or (price.unit, price.per_job, price.per_circuit) == (UNPRICED.unit, 0, 0)
+
+
+def stated_price(spec: Spec, own: Price | None) -> Price:
+    """In place of a price that is not known. A fee for a circuit stands for the trouble of one."""
+    own, given = own or UNPRICED, spec.price
+    if given is None:
+        return replace(UNPRICED, check_circuits=own.check_circuits)
+    effort = min(own.circuit_effort, 1.0) if given.circuit else own.circuit_effort
+    return Price(
+        given.unit,
+        given.job,
+        given.shot,
+        given.circuit,
+        circuit_effort=effort,
+        check_circuits=own.check_circuits,
+    )
+
+
+def priced(device: Device, spec: Spec) -> Device:
+    """The device with the spec's `price`, if it is a chip that states none."""
+    if spec.price is None or not (device.hardware or device.price):
+        return device
+    if is_unpriced(device.price):
+        return replace(device, price=stated_price(spec, device.price))
+    text = f"price: {device.name} states its own prices, which are used. Remove this key."
+    return replace(device, caveats=(*device.caveats, Notice("price-ignored", text)))
 
 
 def step_synthesis(hamiltonian: Hamiltonian, device: Device, spec: Spec) -> Synthesis:
@@ -35,7 +65,9 @@ def fitted(templates: Sequence[Template], device: Device, spec: Spec, *, series:
         templates = _routed(templates, with_chosen_qubits(device, spec), spec, series)
     if device.timing is not None:
         templates = scheduled(templates, device.timing)
-    if not spec.decoupling or not is_chip(device):
+    # Where all pairs are coupled and no times are given, qubits may be ions, which pulses would only harm.
+    unknown = device.timing is None and device.coupling is None and spec.decoupling == "auto"
+    if not spec.decoupling or unknown or not is_chip(device):
         return list(templates)
     done: dict[Template, Template] = {}
     for shape in dict.fromkeys((template.width, template.layout) for template in templates):

@@ -22,7 +22,7 @@ AMOUNTS = ("shots", "precision", "budget", "estimator")
 CHOICES = ("circuit", "window", "mitigation", "estimator")
 _OUTCOME_BITS = 32
 # The parts of an identity that shape the shots, and that a stage's own settings do not show.
-PHYSICS = ("hamiltonian", "unitary", "state", "backend", "noise")
+PHYSICS = ("hamiltonian", "unitary", "state", "backend", "machine", "noise")
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,9 @@ class Experiment:
         Values at their default are left out, so that a key added later changes no earlier identity.
         """
         resolved = {"hamiltonian", "noise"}
-        keys = self.spec.model_dump(mode="json", exclude_defaults=True, exclude={"name", *AMOUNTS, *resolved})
+        keys = self.spec.model_dump(
+            mode="json", exclude_defaults=True, exclude={"name", "price", *AMOUNTS, *resolved}
+        )
         keys["hamiltonian"] = self.spec.hamiltonian and _hamiltonian_to_json(self.problem.hamiltonian)
         keys["noise"] = _rates(self.noise)
         if self.pec_model is not None:

@@ -68,13 +68,32 @@ class Stage:
         return tuple(place_noise(one, self.noise).fidelity if one else 1.0 for one in self.templates)
 
 
+def knows_noise(experiment: Experiment, device: Device) -> bool:
+    """If not, the expected noise is a guess, which guides choices and never sizes an error bar."""
+    return bool(device.injects_noise or experiment.pec_model or device.calibration)
+
+
 def expected_noise(experiment: Experiment, device: Device) -> NoiseModel | None:
+    given, spec = experiment.noise, experiment.spec
     if device.injects_noise:
-        return experiment.noise
-    spec = experiment.spec
+        return given
+    if knows_noise(experiment, device) or not device.hardware:
+        return experiment.pec_model or device.calibration
+    if given is not None:
+        # No chip's noise is as harmless as a flat background.
+        return LocalDepolarizing(given.fidelity) if isinstance(given, GlobalDepolarizing) else given
     # Planned as noiseless, a circuit would be too deep, and pilots would take noise's ghosts for levels.
-    guessing = device.hardware and (spec.ends is None or spec.window.qubits == "auto")
-    return experiment.pec_model or device.calibration or (TYPICAL_CHIP if guessing else None)
+    return TYPICAL_CHIP if spec.ends is None or spec.window.qubits == "auto" else None
+
+
+def device_notices(experiment: Experiment, device: Device) -> list[Notice]:
+    """What the device makes of the spec, for the plan as for the result."""
+    notices = list(device.caveats)
+    guides_plan = device.hardware and not knows_noise(experiment, device)
+    if experiment.noise is not None and not device.injects_noise and not guides_plan:
+        ignored = f"The spec's noise is for simulators. It was left out, since {device.name} has its own."
+        notices.append(Notice("noise-ignored", ignored))
+    return notices
 
 
 def pec_model(experiment: Experiment, device: Device) -> NoiseModel | None:
@@ -117,8 +136,9 @@ def pec_model(experiment: Experiment, device: Device) -> NoiseModel | None:
 def check_form(form: str, device: Device) -> None:
     if FORMS[form].needs_feedback and not device.dynamic:
         raise InputError(
-            f"circuit: {form!r} needs a device that returns mid-circuit outcomes and acts on them, "
-            f"and {device.name} does not. Use 'circuit: qft', or 'circuit: qsp', which needs one extra qubit."
+            f"circuit: {form!r} needs a device on which any mid-circuit outcome can act on any qubit, "
+            f"and {device.name} is not one. Use 'circuit: qft', or 'circuit: qsp', which needs one extra "
+            "qubit."
         )
 
 
@@ -133,11 +153,8 @@ def compile_stage(experiment: Experiment, device: Device, settings: Settings) ->
         ]
         templates = fitted(compiled, device, experiment.spec, series=settings.recipe.circuit.series)
     twirl = MITIGATIONS[settings.mitigation].inserts_paulis or (experiment.spec.twirl and is_chip(device))
-    notices = qubit_notices(device, experiment.spec)
+    notices = [*qubit_notices(device, experiment.spec), *device_notices(experiment, device)]
     settings = replace(settings, twirl=twirl, warnings=(*settings.warnings, *notices))
-    if experiment.noise is not None and not device.injects_noise:
-        ignored = f"The spec's noise is for simulators. It was left out, since {device.name} has its own."
-        settings = replace(settings, warnings=(*settings.warnings, Notice("noise-ignored", ignored)))
     inverted = pec_model(experiment, device) if MITIGATIONS[settings.mitigation].signed else None
     constant = experiment.problem.hamiltonian.constant
     return Stage(settings, constant, templates, expected_noise(experiment, device), inverted)

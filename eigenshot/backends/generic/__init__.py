@@ -11,7 +11,11 @@ from eigenshot.errors import InputError
 # An SDK's class, the family that a store names it by, and its adapter. IBM's devices no longer take `run`.
 _ADAPTERS = (
     ("qiskit_ibm_runtime", "IBMBackend", "ibm", "ibm.provider:on_backend"),
+    ("qiskit_ionq.ionq_backend", "IonQBackend", "object", "generic.vendors.ionq_qiskit:IonQBackend"),
+    ("qiskit_aqt_provider.transpiler_plugin", "TranspilerMixin", "object", "generic.vendors.aqt:on_resource"),
     ("qiskit.providers", "BackendV2", "object", "generic.qiskit_backend:QiskitBackend"),
+    ("cirq_ionq", "Sampler", "object", "generic.vendors.ionq_cirq:on_sampler"),
+    ("cirq_google", "ProcessorSampler", "object", "generic.vendors.google:on_sampler"),
     ("cirq", "Sampler", "object", "generic.cirq_sampler:CirqSampler"),
 )
 

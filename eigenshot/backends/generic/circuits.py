@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit import Gate as QiskitGate
 from qiskit.circuit.library import U3Gate
 
 from eigenshot.backends.contract import Program
+from eigenshot.backends.generic.native import NativeSteps
 from eigenshot.circuits.mitigation.folding import Folder, euler_angles
 from eigenshot.circuits.mitigation.variants import Batch
 from eigenshot.circuits.template import CZ, Feedback, Gate, Measure, Reset
@@ -60,3 +62,12 @@ class BoundCircuits:
         for bit in sorted(last):
             circuit.measure(last[bit], bit)
         return circuit
+
+
+def native_circuit(steps: NativeSteps, gates: Iterable[tuple[QiskitGate, Sequence[int]]]) -> QuantumCircuit:
+    """The `gates` on the device's own qubits, and then the measurements."""
+    circuit = QuantumCircuit(max(steps.qubits) + 1, len(steps.measured))
+    for gate, qubits in gates:
+        circuit.append(gate, qubits, copy=False)
+    circuit.measure(steps.measured, range(len(steps.measured)))
+    return circuit

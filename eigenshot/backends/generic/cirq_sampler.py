@@ -3,43 +3,60 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
-from copy import copy
-from dataclasses import replace
-from typing import Any, Self
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from math import pi
+from operator import attrgetter
+from typing import Any
 
 import cirq
 import numpy as np
-import sympy
 
 from eigenshot.backends.calibration import check_alive
-from eigenshot.backends.contract import Job, Program
+from eigenshot.backends.contract import Program
 from eigenshot.backends.generic import is_instance
 from eigenshot.backends.generic.blocking import Blocking
-from eigenshot.backends.generic.vendor import CIRCUITS_PER_JOB, SHOTS, vendor_errors
-from eigenshot.circuits.device import Device, Limits
-from eigenshot.circuits.mitigation.folding import Folder, euler_angles
+from eigenshot.backends.generic.native import NativeSteps, Step
+from eigenshot.backends.generic.vendor import (
+    ANY_QUBITS,
+    CIRCUITS_PER_JOB,
+    NO_SHOTS,
+    UNKNOWN_NOISE,
+    ObjectProvider,
+    before_sending,
+    noise_label,
+    vendor_errors,
+)
+from eigenshot.circuits.device import UNPRICED, Device, Limits
 from eigenshot.circuits.mitigation.variants import Batch
-from eigenshot.circuits.template import CZ, Gate, Measure
 from eigenshot.errors import InputError
 
 # AQT's sampler measures every qubit under this key by itself, so all samplers are asked for just that.
-_KEY = "m"
+KEY = "m"
 # Only these are known to be free. Whatever else may cost money, a subclass from elsewhere included.
 _SIMULATORS = ("cirq.sim.", "qsimcirq.", "cirq_google.engine.simulated_local_processor")
+# Where samplers keep the name of their machine, since Cirq has no place for it. None can hold a credential.
+_MACHINE_ATTRIBUTES = (
+    *(mark + name for name in ("target", "resource", "machine", "device_name") for mark in ("", "_")),
+    "_service._client.default_target",
+    "_client.quantum_computer_name",
+)
+_GENERAL = cirq.PhasedXZGate(x_exponent=0.1, z_exponent=0.2, axis_phase_exponent=0.3)
+_ENTANGLERS = {"cz": cirq.CZ, "cnot": cirq.CNOT, "zz": cirq.ZZ**0.5, "xx": cirq.XX**0.5}
 
 
-class CirqSampler(Blocking):
+class CirqSampler(ObjectProvider, Blocking):
     def __init__(self, sampler: cirq.Sampler) -> None:
-        self._sampler, self._processor = sampler, getattr(sampler, "processor", None)
-        kind = type(sampler)
-        own = getattr(self._processor, "processor_id", None)
-        super().__init__(own or f"{kind.__module__.partition('.')[0]}.{kind.__name__}")
-        self._free = type(self._processor or sampler).__module__.startswith(_SIMULATORS)
+        self._sampler = sampler
+        self._processor: Any = getattr(sampler, "processor", None)
+        free = type(self._processor or sampler).__module__.startswith(_SIMULATORS)
+        if own := getattr(self._processor, "processor_id", None):
+            super().__init__(sampler, own, "virtual" * free, free=free)
+        else:
+            kind = f"{type(sampler).__module__.partition('.')[0]}.{type(sampler).__name__}"
+            self._machine = _simulated_noise(sampler) if free else _machine(sampler)
+            super().__init__(sampler, kind, self._machine, free=free)
         self._measures_itself = is_instance(sampler, "cirq_aqt", "AQTSampler")
-
-    def sibling(self) -> Self:
-        return copy(self)
 
     def _chip(self) -> Any:
         """A `cirq.Device`, if the sampler shows one."""
@@ -47,136 +64,120 @@ class CirqSampler(Blocking):
             return self._processor.get_device() if self._processor else getattr(self._sampler, "device", None)
 
     def describe(self) -> Device:
-        chip, device = self._chip(), Device(self.target)
-        if is_instance(chip, "cirq_google", "GridDevice") and self._processor:
-            from eigenshot.backends.google.device import describe_grid
-
-            with vendor_errors(self.target, "give its calibration", repeatable=True):
-                calibration = self._processor.get_current_calibration()
-            device = describe_grid(self.target, chip, calibration, modelled=self._free)
-        elif metadata := getattr(chip, "metadata", None):
+        chip, qubits, coupling = self._chip(), ANY_QUBITS, None
+        if metadata := getattr(chip, "metadata", None):
             numbers = {qubit: number for number, qubit in _numbered(chip).items()}
             edges = [
                 (numbers[a], numbers[b]) for a, b in metadata.nx_graph.edges if a in numbers and b in numbers
             ]
+            qubits = tuple(numbers.values())
             coupling = tuple(sorted({(min(edge), max(edge)) for edge in edges}))
-            device = Device(self.target, tuple(numbers.values()), coupling)
-        return replace(
-            device,
-            hardware=not self._free,
+        return Device(
+            self.target,
+            qubits,
+            coupling,
+            hardware=not self.free,
             limits=Limits(max_circuits=CIRCUITS_PER_JOB),
-            price=SHOTS,
+            price=UNPRICED,
             measures_system=True,
         )
 
     def load(self, program: Program) -> Limits:
         template, chip, device = program.template, self._chip(), self.describe()
         assert template is not None
-        if template.is_dynamic:
-            raise InputError(
-                f"circuit: {self.target} is not known to act on mid-circuit outcomes. Use 'circuit: qft'."
-            )
         check_alive(template, device)
-        self._template, self._folder = template, Folder(template, twirled=program.twirled)
-        names = _numbered(chip) if device.qubits else dict(enumerate(cirq.LineQubit.range(template.width)))
-        self._qubits = [names[template.device_qubit(qubit)] for qubit in range(template.width)]
-        self._gateset = getattr(getattr(chip, "metadata", None), "gateset", None)
-        if self._free and self._gateset is None:
-            # A simulator takes any gate, and is slow to fill in symbols.
+        metadata = getattr(chip, "metadata", None)
+        self._gateset = getattr(metadata, "gateset", None)
+        if self.free and self._gateset is None:
             self._gateset = cirq.Gateset(cirq.PhasedXZGate, cirq.CZ)
         if self._measures_itself:
             self._gateset = cirq.Gateset(cirq.XXPowGate, cirq.PhasedXPowGate, cirq.ZPowGate)
-        self._entangler = self._choose_entangler()
+        self._template, self._entangler = template, self._choose_entangler()
+        self._steps = NativeSteps(self.target, program, self._entangler)
+        names = _numbered(chip) if metadata else {q: cirq.LineQubit(q) for q in self._steps.qubits}
+        self._qubits = {number: names[number] for number in self._steps.qubits}
         return device.limits
 
-    def _choose_entangler(self) -> cirq.Gate:
+    def _choose_entangler(self) -> str:
         # With no gate set to go by, CNOT and rotations about Y and Z are what most samplers take.
         if self._gateset is None:
-            return cirq.CNOT
-        for gate in (cirq.CZ, cirq.CNOT, cirq.ZZ**0.5, cirq.XX**0.5):
+            return "cnot"
+        for name, gate in _ENTANGLERS.items():
             if gate in self._gateset:
-                return gate
+                return name
         raise InputError(
             f"backend: {self.target} has none of the gates CZ, CNOT, ZZ and XX. Use 'files:FOLDER' with the "
             "vendor's own compiler."
         )
 
-    def _cz(self, a: cirq.Qid, b: cirq.Qid) -> list[cirq.Operation]:
-        gate = self._entangler
-        if gate == cirq.CZ:
-            return [gate(a, b)]
-        turned = [b] if gate == cirq.CNOT else [a, b] if gate == cirq.XX**0.5 else []
-        phases = [] if gate == cirq.CNOT else (cirq.S**-1).on_each(a, b)
-        return [*cirq.H.on_each(turned), gate(a, b), *cirq.H.on_each(turned), *phases]
+    def _gates(self, steps: Iterable[Step]) -> Iterator[tuple[cirq.Gate, tuple[int, ...]]]:
+        whole = self._gateset is not None and _GENERAL in self._gateset
+        for qubits, angles in steps:
+            if not angles:
+                yield _ENTANGLERS[self._entangler], qubits
+                continue
+            theta, phi, lam = (angle / pi for angle in angles)
+            gates: list[cirq.Gate]
+            if self._gateset is None:
+                gates = [cirq.Z**lam, cirq.Y**theta, cirq.Z**phi]
+            elif whole:
+                gates = [
+                    cirq.PhasedXZGate(x_exponent=theta, z_exponent=phi + lam, axis_phase_exponent=0.5 - lam)
+                ]
+            else:
+                gates = [cirq.PhasedXPowGate(exponent=theta, phase_exponent=0.5 - lam), cirq.Z ** (phi + lam)]
+            yield from ((gate, qubits) for gate in gates)
 
-    def _circuit(self, turns: Sequence[Sequence[Any]], *, whole: bool = False) -> cirq.Circuit:
-        """`turns` holds (θ, φ, λ) / π of each varying gate, as numbers or symbols. Each may stay `whole`."""
-        ops: list[cirq.Operation] = []
-        for index, op in enumerate(self._folder.ops):
-            if isinstance(op, Gate):
-                column, qubit = self._folder.varying.get(index), self._qubits[op.qubit]
-                theta, phi, lam = (
-                    (euler_angles(op.matrix) / np.pi).tolist() if column is None else turns[column]
-                )
-                if whole:
-                    gate = cirq.PhasedXZGate(
-                        x_exponent=theta, z_exponent=phi + lam, axis_phase_exponent=0.5 - lam
-                    )
-                    ops.append(gate(qubit))
-                else:
-                    ops += [cirq.Z(qubit) ** lam, cirq.Y(qubit) ** theta, cirq.Z(qubit) ** phi]
-            elif isinstance(op, CZ):
-                ops += self._cz(self._qubits[op.a], self._qubits[op.b])
-        circuit = cirq.Circuit(ops)
-        if not self._measures_itself:
-            circuit.append(cirq.Moment(cirq.measure(*sorted(self._qubits), key=_KEY)))
-        return circuit
-
-    def _native(self, turns: Sequence[Sequence[float]]) -> cirq.Circuit:
-        """One-qubit gates are merged, and two-qubit gates left alone, which keeps the twirl."""
-        assert self._gateset is not None
-        if cirq.PhasedXZGate(x_exponent=0.1, z_exponent=0.2, axis_phase_exponent=0.3) in self._gateset:
-            circuit = self._circuit(turns, whole=True)
-            if self._entangler != cirq.CZ:
-                circuit = cirq.merge_single_qubit_gates_to_phxz(circuit)
-        else:
-            circuit = cirq.merge_single_qubit_gates_to_phased_x_and_z(self._circuit(turns))
-            # That may write a gate as a power of X or Y, which some gate sets tell apart.
-            circuit = circuit.map_operations(_as_phased_x)
-            if cirq.Z**0.1 not in self._gateset:
-                circuit = cirq.eject_z(circuit)
-        return cirq.drop_empty_moments(circuit)
+    def _circuits(self, batch: Batch) -> list[cirq.Circuit]:
+        circuits = []
+        for steps in self._steps.of(batch):
+            circuit = cirq.Circuit(
+                gate.on(*(self._qubits[q] for q in qubits)) for gate, qubits in self._gates(steps)
+            )
+            if not self._measures_itself:
+                circuit.append(cirq.Moment(cirq.measure(*self._qubits.values(), key=KEY)))
+            if self._gateset and _GENERAL not in self._gateset and cirq.Z**0.1 not in self._gateset:
+                circuit = cirq.drop_empty_moments(cirq.eject_z(circuit))
+            circuits.append(circuit)
+        return circuits
 
     def payload(self, batch: Batch) -> str:
-        build = self._circuit if self._gateset is None else self._native
-        circuits = [json.loads(cirq.to_json(build(row)) or "") for row in self._turns(batch).tolist()]
+        circuits = [json.loads(cirq.to_json(circuit) or "") for circuit in self._circuits(batch)]
         return json.dumps({"repetitions": batch.shots_per_circuit, "circuits": circuits})
 
-    def _turns(self, batch: Batch) -> np.ndarray:
-        return self._folder.bind(batch).angles / np.pi
+    def _check_alive(self) -> None:
+        if not self.free:
+            with before_sending():
+                check_alive(self._template, self.describe())
 
-    def run(self, batch: Batch) -> Job:
-        if not self._free:
-            check_alive(self._template, self.describe())
-        turns, shots = self._turns(batch), batch.shots_per_circuit
-        with vendor_errors(self.target, "run the circuits"):
-            if self._gateset is None:
-                # As one sweep, which a vendor can queue all at once.
-                symbols = [sympy.symbols(f"a{column}_:3") for column in range(turns.shape[1])]
-                names = [symbol.name for row in symbols for symbol in row]
-                rows = [dict(zip(names, row.ravel().tolist(), strict=True)) for row in turns]
-                results = self._sampler.run_sweep(self._circuit(symbols), cirq.ListSweep(rows), shots)
-            else:
-                circuits = [self._native(row) for row in turns.tolist()]
-                results = [only for (only,) in self._sampler.run_batch(circuits, repetitions=shots)]
-            order = sorted(self._qubits)
-            measures = [op for op in self._folder.ops if isinstance(op, Measure)]
-            columns = [order.index(self._qubits[op.qubit]) for op in measures]
-            weights = np.array([1 << op.bit for op in measures])
-            return Job(
-                "done",
-                tuple(np.asarray(r.measurements[_KEY], np.int64)[:, columns] @ weights for r in results),
-            )
+    def run(self, batch: Batch, taken: dict[int, np.ndarray]) -> None:
+        """One circuit at a time, since a sampler that fails on one of several returns none."""
+        self._check_alive()
+        for index, circuit in enumerate(self._circuits(batch)):
+            taken[index] = NO_SHOTS
+            with vendor_errors(self.target, "run a circuit"):
+                taken[index] = self._outcomes(self._sampler.run(circuit, repetitions=batch.shots_per_circuit))
+
+    def _outcomes(self, result: cirq.Result) -> np.ndarray:
+        columns = [self._steps.qubits.index(qubit) for qubit in self._steps.measured]
+        return np.asarray(result.measurements[KEY], np.int64)[:, columns] @ (1 << np.arange(len(columns)))
+
+
+def _machine(sampler: cirq.Sampler) -> str | None:
+    if is_instance(sampler, "cirq_aqt", "AQTSamplerLocalSimulator"):
+        return "ideal" if getattr(sampler, "simulate_ideal", False) else "default-noise"
+    for path in _MACHINE_ATTRIBUTES:
+        with vendor_errors(type(sampler).__name__, "name its machine"), suppress(AttributeError):
+            if isinstance(name := attrgetter(path)(sampler), str) and name.strip():
+                return name
+    return None
+
+
+def _simulated_noise(simulator: cirq.Sampler) -> str:
+    noise = getattr(simulator, "noise", cirq.NO_NOISE)
+    with suppress(TypeError, ValueError):
+        return "" if noise is cirq.NO_NOISE else noise_label(cirq.to_json(noise) or "")
+    return UNKNOWN_NOISE
 
 
 def _numbered(chip: Any) -> dict[int, cirq.Qid]:
@@ -187,10 +188,3 @@ def _numbered(chip: Any) -> dict[int, cirq.Qid]:
     if all(isinstance(qubit, cirq.LineQubit) for qubit in qubits):
         return {qubit.x: qubit for qubit in qubits}
     return dict(enumerate(qubits))
-
-
-def _as_phased_x(op: cirq.Operation) -> cirq.Operation:
-    if not isinstance(op.gate, cirq.XPowGate | cirq.YPowGate):
-        return op
-    axis = 0.5 * isinstance(op.gate, cirq.YPowGate)
-    return cirq.PhasedXPowGate(phase_exponent=axis, exponent=op.gate.exponent).on(*op.qubits)

@@ -13,7 +13,6 @@ from google.protobuf.json_format import MessageToDict
 
 from eigenshot.backends.calibration import check_alive
 from eigenshot.backends.contract import Job, Program, Provider
-from eigenshot.backends.generic.vendor import SHOTS
 from eigenshot.backends.google.device import describe_grid
 from eigenshot.backends.google.errors import plain_errors
 from eigenshot.backends.google.hardware import EngineMachine
@@ -21,7 +20,7 @@ from eigenshot.backends.google.native import NativeProgram
 from eigenshot.backends.google.sampling import batch_limits
 from eigenshot.backends.google.virtual import PREFIX, VirtualMachine
 from eigenshot.backends.options import split_options
-from eigenshot.circuits.device import Device, Limits, Price
+from eigenshot.circuits.device import UNPRICED, Device, Limits, Price
 from eigenshot.circuits.mitigation.variants import Batch
 from eigenshot.circuits.template import Template
 from eigenshot.errors import InputError
@@ -45,7 +44,7 @@ class GoogleProvider(Provider):
             if self._hardware
             else VirtualMachine(self._id.removeprefix(PREFIX))
         )
-        self._price = SHOTS
+        self._price = UNPRICED
         self._native: NativeProgram | None = None
 
     def sibling(self) -> Self:
@@ -55,7 +54,7 @@ class GoogleProvider(Provider):
         with plain_errors(self._name):
             specification = self._machine.specification(fresh)
         device = describe_grid(self._name, *specification, modelled=not self._hardware)
-        return replace(device, hardware=self._hardware, price=SHOTS)
+        return replace(device, hardware=self._hardware, price=UNPRICED)
 
     @cached_property
     def _device(self) -> Device:

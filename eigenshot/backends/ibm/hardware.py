@@ -15,7 +15,7 @@ from qiskit_ibm_runtime import Batch, Executor, IBMBackend, QiskitRuntimeService
 
 from eigenshot.backends.contract import Account, Job
 from eigenshot.backends.ibm.errors import plain_errors
-from eigenshot.backends.ibm.jobs import Jobs
+from eigenshot.backends.ibm.jobs import LOGIN_KEYS, Jobs
 from eigenshot.errors import BackendError, InputError, NotSentError, TransientError
 
 T = TypeVar("T")
@@ -23,11 +23,19 @@ T = TypeVar("T")
 PATIENCE, _UPLOAD_PATIENCE = 300.0, 1200.0
 
 
-class Hardware:
-    """`service` is a login that the user already holds."""
+def _login_of(backend: IBMBackend) -> dict[str, Any]:
+    """With each job the SDK looks its device up again by name, so only a service of one instance is safe."""
+    account = backend.service.active_account()
+    login = {key: account[key] for key in (*LOGIN_KEYS, "proxies") if key in account}
+    # It has no public name.
+    return login | {"instance": backend._instance}
 
-    def __init__(self, name: str, service: QiskitRuntimeService | None = None) -> None:
-        self._name, self._given = name, service
+
+class Hardware:
+    """`backend` is the user's own object, whose login and instance are used."""
+
+    def __init__(self, name: str, backend: IBMBackend | None = None) -> None:
+        self._name, self._given = name, backend
         self._secrets = set(os.environ.get("QISKIT_IBM_TOKEN", "").split())
         self._mode: Batch | None = None
 
@@ -51,7 +59,9 @@ class Hardware:
     def _service(self) -> QiskitRuntimeService:
         # The SDK reads this variable only beside QISKIT_IBM_TOKEN, and not beside a saved account.
         instance = os.environ.get("QISKIT_IBM_INSTANCE") or None
-        service = self._given or self._call("log in", lambda: QiskitRuntimeService(instance=instance))
+        login = {"instance": instance} if self._given is None else _login_of(self._given)
+        self._secrets.update(str(login.get("token", "")).split())
+        service = self._call("log in", lambda: QiskitRuntimeService(**login))
         self._secrets.update(service.active_account()["token"].split())
         return service
 

@@ -22,6 +22,7 @@ from eigenshot.backends.redaction import without_secrets
 
 # Seconds to connect, as in the SDK, and seconds that a reply may stall.
 TIMEOUT = (5.0, 120.0)
+LOGIN_KEYS = ("channel", "token", "url", "verify", "private_endpoint")
 _PAGE = 20
 # IBM reports a job that reached its time limit as cancelled, with this code.
 _RAN_TOO_LONG = 1305
@@ -38,11 +39,7 @@ class Jobs:
     def __init__(self, service: QiskitRuntimeService, secrets: Collection[str]) -> None:
         self._service, self._secrets = service, secrets
         account = service.active_account()
-        login = {
-            key: account[key]
-            for key in ("channel", "token", "url", "verify", "private_endpoint")
-            if key in account
-        }
+        login = {key: account[key] for key in LOGIN_KEYS if key in account}
         if account.get("proxies"):
             login["proxies"] = ProxyConfiguration(**account["proxies"])
         instances = sorted(

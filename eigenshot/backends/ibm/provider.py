@@ -10,7 +10,7 @@ from functools import cached_property, partial
 from typing import Any, Self
 
 from qiskit.transpiler import Target
-from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService, QuantumProgram
+from qiskit_ibm_runtime import IBMBackend, QuantumProgram
 from qiskit_ibm_runtime.options_models import ExecutorOptions
 from qiskit_ibm_runtime.quantum_program.converters import quantum_program_to_2_0
 from qiskit_ibm_runtime.utils.utils import is_isa_circuit
@@ -35,11 +35,11 @@ _LISTING_DELAY = 30.0
 
 
 class IBMProvider(Provider):
-    def __init__(self, target: str = "", service: QiskitRuntimeService | None = None) -> None:
+    def __init__(self, target: str = "", backend: IBMBackend | None = None) -> None:
         super().__init__(target)
         self._name = f"ibm:{target}"
         self._id, self._options = split_options(self._name, ("rep_delay",))
-        self._queue = DeviceModel(self._id) if target.startswith("fake_") else Hardware(self._id, service)
+        self._queue = DeviceModel(self._id) if target.startswith("fake_") else Hardware(self._id, backend)
         self._hardware = self._queue if isinstance(self._queue, Hardware) else None
         self._native: NativeCircuit | None = None
         self._duration = 0.0
@@ -188,5 +188,5 @@ def _delay(timing: Timing | None, target: Target, layers: int) -> int:
 
 
 def on_backend(backend: IBMBackend) -> IBMProvider:
-    """With the login that the user's own object holds."""
-    return IBMProvider(backend.name, backend.service)
+    """With the login and the instance that the user's own object holds."""
+    return IBMProvider(backend.name, backend)

@@ -34,7 +34,7 @@ def route(template: Template, device: Device) -> Template:
     """
     ops, used = compacted(needed(merge_runs(_unrolled(template, device))))
     width = len(used)
-    chip = Chip(device, ops)
+    chip = Chip(device, ops, width)
     chip.check_room(width)
     candidates = []
     if (layout := chip.place(ops, width)) is not None:

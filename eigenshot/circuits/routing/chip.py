@@ -55,14 +55,16 @@ class Chip:
     searches, which know no schedule, it also holds each CZ's share of the waiting in `typical` operations.
     """
 
-    def __init__(self, device: Device, typical: Sequence[Op]) -> None:
+    def __init__(self, device: Device, typical: Sequence[Op], width: int | None = None) -> None:
         assert device.qubits is not None
+        # Where qubits are all alike, the first `width` will do. Some vendors run all up to the highest used.
+        alike = device.coupling is None and device.calibration is None
         self._device = device
         rates = device.calibration or PauliRates("calibration")
         self.readout: dict[int, float] = {}
         errors: dict[int, float] = {}
         self._idle: dict[int, float] = {}
-        for qubit in sorted(device.qubits):
+        for qubit in sorted(device.qubits)[: width if alike else None]:
             tables: tuple[Mapping, ...] = (rates.one_qubit, rates.readout, rates.idle)
             gate, readout, idle = (_loss(table.get(qubit, table.get(None)), table) for table in tables)
             if math.isfinite(gate + readout + idle):

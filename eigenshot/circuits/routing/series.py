@@ -53,7 +53,7 @@ def route_series(templates: Sequence[Template], device: Device) -> list[Template
     series, width = _compacted([_parts(template, device) for template in templates])
     bits = max(template.bits for template in templates)
     deepest = max(series, key=lambda parts: len(parts.typical()))
-    chip = Chip(device, deepest.typical())
+    chip = Chip(device, deepest.typical(), width)
     chip.check_room(width)
     candidates = []
     for fitter, region in _fitters(series, deepest, width, bits, chip):

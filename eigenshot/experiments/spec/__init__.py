@@ -39,6 +39,7 @@ from eigenshot.experiments.spec.options import (
     NoiseSpec,
     WindowSpec,
 )
+from eigenshot.experiments.spec.price import PriceSpec
 from eigenshot.experiments.spec.problem import HamiltonianSpec, StateSpec, UnitarySpec
 from eigenshot.experiments.spec.qubits import QubitsSpec
 
@@ -119,6 +120,10 @@ class Spec(Block):
         default="local",
         description="Where to run: local, spectral, aer, ibm:NAME, braket:ARN, google:PROCESSOR.",
     )
+    machine: Annotated[Text, BeforeValidator(_name)] | None = Field(
+        default=None, description="Your name for the machine, where the backend does not tell it from others."
+    )
+    price: PriceSpec | None = Field(default=None, description=f"A vendor's prices, like {PriceSpec.example}.")
     qubits: QubitsSpec = QubitsSpec()
     twirl: Flag = Field(default=True, description="Whether to twirl a device's gates and readout.")
     decoupling: AutoFlag = Field(default="auto", description="Whether to echo a device's waiting qubits.")

@@ -62,7 +62,7 @@ class Status:
             lines += ["", f"{'stage':>5} {'batch':>6} {'shots':>9} {'cost':>9}  {'state':<10} job"]
             lines += [
                 f"{job['stage']:>5} {job['batch']:>6} {job['shots']:>9,} {job['cost']:>9,.2f}  "
-                f"{job['state']:<10} {job['id'] or ''} {job['message']}".rstrip()
+                f"{job['state']:<10} {(job['id'] or '').partition(' ')[0]} {job['message']}".rstrip()
                 for job in self.jobs
             ]
         if self.batches:

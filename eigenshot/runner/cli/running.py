@@ -77,8 +77,9 @@ def run(
         data = preview.dry_run(experiment, path, force)
         cost = f", for about {data['cost']:,.2f} {data['unit']}" if data["unit"] else ""
         text = (
-            f"The {data['stage']} would take {data['shots']:,} shots in {data['jobs']:,} jobs{cost}. Nothing "
-            f"was sent; {len(data['files'])} payloads are in {data['folder']}."
+            f"The {data['stage']} would take {data['shots']:,} shots in {data['jobs']:,} jobs "
+            f"({data['circuits']:,} circuits){cost}. Nothing was sent; "
+            f"{len(data['files'])} payloads are in {data['folder']}."
         )
         show(data, text, as_json)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,10 @@ from eigenshot.backends.generic import named
 from eigenshot.backends.registry import open_backend
 from eigenshot.errors import InputError
 from eigenshot.experiments import planner
+from eigenshot.experiments.chips import priced
 from eigenshot.experiments.experiment import Experiment
 from eigenshot.experiments.loading import Source, load_experiment
+from eigenshot.experiments.stage import device_notices
 from eigenshot.runner.execution.identity import check_same_experiment
 from eigenshot.runner.jobs.connection import retried
 from eigenshot.runner.jobs.money import short_of_quota
@@ -45,7 +48,10 @@ def plan(
     name, given = named(backend)
     experiment = load_experiment(spec, backend=name, shots=shots, precision=precision)
     opened = given or open_backend(experiment.spec.backend)
-    planned = planner.plan(experiment, retried(opened.describe, Observer()))
+    device = priced(retried(opened.describe, Observer()), experiment.spec)
+    planned = planner.plan(
+        replace(experiment, warnings=(*experiment.warnings, *device_notices(experiment, device))), device
+    )
     if isinstance(opened, Provider) and (account := retried(opened.account, Observer())):
         planned.assumptions.append(f"The cost is charged to {account.name}.")
         for warning in short_of_quota(account, planned.cost or 0.0, planned.unit):
@@ -63,7 +69,7 @@ def dry_run(experiment: Experiment, path: Path, force: bool = False) -> dict[str
             f"--dry-run: {spec.backend} is a simulator, so nothing would be sent. Choose hardware or a "
             "device model with --backend, or use 'eigenshot plan'."
         )
-    device = retried(backend.describe, Observer())
+    device = priced(retried(backend.describe, Observer()), spec)
     work, number, seed, loader = None, 0, spec.seed or 0, Loader(backend)
     ordered: Counter[int] = Counter()
     if not is_absent(path):
@@ -94,6 +100,7 @@ def dry_run(experiment: Experiment, path: Path, force: bool = False) -> dict[str
     return {
         "stage": work.record.role,
         "shots": sum(cut.shots for cut in cuts),
+        "circuits": sum(cut.circuits + prices[0].check_circuits for cut in cuts),
         "jobs": len(cuts),
         "cost": sum(prices[cut.template].of(cut.circuits, cut.shots) for cut in cuts)
         if device.hardware

@@ -12,6 +12,7 @@ from typing import Any, Literal, overload
 
 from eigenshot.backends.contract import Backend
 from eigenshot.backends.generic import named
+from eigenshot.backends.registry import open_backend
 from eigenshot.errors import BackendError, EigenshotError, InputError
 from eigenshot.experiments.experiment import Experiment
 from eigenshot.experiments.loading import Source, load_experiment
@@ -19,9 +20,12 @@ from eigenshot.runner.analysis.estimation import meter_for
 from eigenshot.runner.analysis.result import Result
 from eigenshot.runner.analysis.selection import PathLike
 from eigenshot.runner.analysis.status import Status, status
-from eigenshot.runner.execution.identity import check_same_experiment, default_store, overdue_warnings
+from eigenshot.runner.execution.identity import check_same_experiment, overdue_warnings
 from eigenshot.runner.execution.loop import Options, Run, conclude
+from eigenshot.runner.execution.machines import known_name, on, running_on, store_for, with_own_folder
 from eigenshot.runner.execution.workers import Workers
+from eigenshot.runner.jobs.bills import restate
+from eigenshot.runner.jobs.corrections import take_corrections
 from eigenshot.runner.stage.progress import Observer, observing
 from eigenshot.runner.store import Store
 from eigenshot.runner.store.file import is_absent, writer_lock
@@ -66,7 +70,7 @@ def run(  # type: ignore[misc]
     name, given = named(backend)
     overrides = {"backend": name, "shots": shots, "precision": precision, "budget": budget, "seed": seed}
     experiment = load_experiment(spec, **overrides)
-    path = default_store(experiment) if store is None else Path(store)
+    path = store_for(experiment, given) if store is None else Path(store)
     return run_experiment(
         experiment, path, Options(yes, detach, Workers(workers, scheduler), given), progress
     )
@@ -82,9 +86,11 @@ def run_experiment(
                 begin(store, experiment, experiment.spec.seed)
         try:
             with Store.write(path) as store:
+                experiment = on(experiment, known_name(store, experiment.spec.backend, options.backend))
                 check_same_experiment(store, experiment)
                 for warning in overdue_warnings(store, experiment):
                     store.add_note(warning)
+                experiment = with_own_folder(store, experiment)
                 return _go(store, experiment.continuing(store.experiment), options, progress)
         except InputError:
             if created and _holds_nothing(path):
@@ -159,7 +165,7 @@ def cancel(store: PathLike, *, backend: object = None) -> Status:
 
 def _same_backend(store: Store, experiment: Experiment, backend: object) -> Backend | None:
     name, given = named(backend)
-    if name is not None and name not in (experiment.spec.backend, store.facts.backend):
+    if name and known_name(store, name, given) not in (experiment.spec.backend, store.facts.backend):
         raise InputError(
             f"backend: {store.path} was run on {experiment.spec.backend}, not on {name}. Give that one, or "
             "start a new store."
@@ -174,6 +180,7 @@ def begin(store: Store, experiment: Experiment, seed: int | None) -> None:
         identity=experiment.identity(),
         seed=secrets.randbits(53) if seed is None else seed,
         backend=_shown_backend(experiment.spec.backend),
+        machine_recorded=True,
         **_amounts(experiment),
     )
 
@@ -212,22 +219,34 @@ def _reopened(path: Path) -> Iterator[tuple[Store, Experiment]]:
             )
     with writer_lock(path), Store.write(path) as store:
         assert store.experiment is not None
-        yield store, store.experiment
+        yield store, with_own_folder(store, store.experiment)
+
+
+def _losses(store: Store) -> str:
+    failed = [job for job in store.jobs() if job.state == "failed" and job.cost > 0]
+    if any(store.batch_shots(job.stage).get(job.batch, 0) < job.shots for job in failed):
+        cost = f"{sum(job.cost for job in failed):,.2f} {store.facts.unit}"
+        return f"Failed jobs may have been paid for, and count as {cost}. Every shot that came back is stored"
+    return "Nothing is lost"
 
 
 @one_thread()
 def _go(store: Store, experiment: Experiment, options: Options, progress: bool | None) -> Result | Status:
     amounts, stage = _amounts(experiment), store.measurement()
+    stored = (store.experiment or experiment).spec
+    restate(store, experiment)
     if amounts["goal"] != store.facts.goal:
         if stage is not None:
             meter_for(stage, amounts["goal"].method)
         taken = store.template_shots(stage.number).total() if stage else 0
         # Consent was for the old goal, so it lapses with it.
         store.update(**amounts, goal_since=taken, finished=False, approved=0.0)
-    elif amounts["name"] != store.facts.name:
+    elif any(getattr(stored, key) != getattr(experiment.spec, key) for key in ("name", "backend", "price")):
         store.update(**amounts)
     try:
-        with observing(progress) as observer:
+        with observing(progress) as observer, running_on(store, options.backend):
+            if experiment.spec.backend.startswith("files:") and store.jobs():
+                take_corrections(store, open_backend(experiment.spec.backend), options.yes, observer)
             finished = store.facts.finished
             if finished and (store.facts.unbilled or any(job.is_set_aside for job in store.jobs())):
                 with suppress(EigenshotError):
@@ -239,7 +258,7 @@ def _go(store: Store, experiment: Experiment, options: Options, progress: bool |
             if options.backend
             else f"'eigenshot resume {store.path}'"
         )
-        raise BackendError(f"{error} Nothing is lost: {again} goes on from here.") from None
+        raise BackendError(f"{error} {_losses(store)}: {again} goes on from here.") from None
     except KeyboardInterrupt as interrupt:
         waiting = sum(job.is_open for job in store.jobs())
         jobs = f" {waiting} jobs stay in the queue; 'eigenshot cancel' stops them." if waiting else ""

@@ -7,7 +7,25 @@ from contextlib import suppress
 from eigenshot.backends.contract import Job, Provider
 from eigenshot.circuits.device import Price
 from eigenshot.errors import EigenshotError
+from eigenshot.experiments.chips import is_unpriced, stated_price
+from eigenshot.experiments.experiment import Experiment
 from eigenshot.runner.store import JobRecord, Store
+
+
+def restate(store: Store, experiment: Experiment) -> None:
+    """Count earlier jobs in the unit of the spec's `price`, so that a budget never adds up two units."""
+    assert store.experiment is not None
+    old, before, spec = store.facts.price, store.experiment.spec, experiment.spec
+    if (
+        old is None
+        or before.price == spec.price
+        or not (is_unpriced(old) or old == stated_price(before, old))
+    ):
+        return
+    new, jobs = stated_price(spec, old), store.jobs()
+    for job in jobs if new.unit != old.unit else ():
+        job.cost *= new.of(len(job.flips), job.shots) / old.of(len(job.flips), job.shots)
+    store.update(experiment, jobs, unit=new.unit, price=new, approved=0.0)
 
 
 class Bills:
@@ -31,7 +49,8 @@ class Bills:
             job.cost = report.cost
             self.seen.append(job)
         elif report.billed_shots is not None:
-            job.cost -= price.per_shot * (job.shots - report.billed_shots)
+            spared = job.shots - report.billed_shots
+            job.cost -= price.of(max(0, spared) // job.shots_per_circuit, spared, jobs=0)
         elif report.state == "cancelled" and not report.bill_pending and not any(map(len, report.outcomes)):
             job.cost = min(job.cost, price.per_job)
         elif job.is_open:

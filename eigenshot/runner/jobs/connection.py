@@ -12,6 +12,7 @@ from eigenshot.backends.contract import Backend, Provider, Simulator
 from eigenshot.backends.generic.blocking import PaidSimulator
 from eigenshot.circuits.device import Device
 from eigenshot.errors import EigenshotError, TransientError
+from eigenshot.experiments.chips import priced
 from eigenshot.experiments.experiment import Experiment
 from eigenshot.runner.stage.progress import Observer
 from eigenshot.runner.stage.work import SHOTS, Loader, Work, stored_templates, stored_work
@@ -65,7 +66,9 @@ class Connection:
     @property
     def device(self) -> Device:
         if self._device is None:
-            self._device = retried(self.backend.describe, self._observer)
+            self._device = priced(retried(self.backend.describe, self._observer), self._experiment.spec)
+            for caveat in self._device.caveats:
+                self._observer.say(f"warning: {caveat.text}")
         return self._device
 
     def use(self, work: Work) -> Work:

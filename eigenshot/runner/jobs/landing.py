@@ -32,7 +32,7 @@ class Landing:
             return
         if job.is_open and report.state == "unreadable":
             self._observer.say(
-                f"Job {job.job_id} cannot be read, and is set aside: {report.message.rstrip('.')}."
+                f"Job {job.label} cannot be read, and is set aside: {report.message.rstrip('.')}."
             )
         earlier = self._store.batch_shots(job.stage).get(job.batch, 0) if job.is_set_aside else 0
         if (job.state, report.state) != ("abandoned", "unreadable"):
@@ -43,9 +43,7 @@ class Landing:
             fate = "failed" if report.state == "failed" else "ended short"
             cause = f": {report.message.rstrip('.')}" if report.message else ""
             kept = f"{counts.sum():,} of its {job.shots:,} shots were kept"
-            self._tell(
-                "job-failed", f"Job {job.job_id or job.key} (batch {job.batch}) {fate}{cause}. {kept}."
-            )
+            self._tell("job-failed", f"Job {job.label} (batch {job.batch}) {fate}{cause}. {kept}.")
         if counts.sum() > earlier:
             outcomes = np.concatenate(report.outcomes).astype(np.uint32) ^ np.repeat(job.flips, counts)
             self._store.add_batch(
@@ -86,7 +84,7 @@ class Landing:
         """In one warning, which lasts only as long as it is true."""
         notes = [note for note in self._store.facts.notes if note.code != SET_ASIDE]
         if aside := [job for job in self._jobs if job.state == "unreadable"]:
-            named = "; ".join(f"{job.job_id} ({job.message.rstrip('.')})" for job in aside[:_MOST_NAMED])
+            named = "; ".join(f"{job.label} ({job.message.rstrip('.')})" for job in aside[:_MOST_NAMED])
             more = f"; and {len(aside) - _MOST_NAMED} more" * (len(aside) > _MOST_NAMED)
             text = (
                 f"These jobs cannot be read, and are set aside: {named}{more}. 'eigenshot resume' tries them "

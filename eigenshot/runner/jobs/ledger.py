@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TypeVar
 
-from eigenshot.backends.contract import Job
+from eigenshot.backends.contract import Job, Provider
 from eigenshot.circuits.mitigation.variants import Batch
 from eigenshot.errors import BackendError, EigenshotError, InputError, NotSentError, TransientError
 from eigenshot.runner.jobs.connection import Connection, retried, wait
@@ -57,8 +57,10 @@ class Ledger:
         def attempt() -> None:
             try:
                 job_id = provider.submit(job.key, batch, max_cost)
-            except TransientError:
+            except TransientError as error:
                 # The job may exist although its reply was lost. Look before sending it again.
+                if self.paid and not provider.searchable:
+                    raise BackendError(str(error)) from None
                 if not self._found(job):
                     raise
             else:
@@ -68,11 +70,24 @@ class Ledger:
 
         try:
             self._retried(attempt)
-        except EigenshotError as error:
-            if isinstance(error, NotSentError | InputError) or not provider.searchable:
+        except (Exception, KeyboardInterrupt) as error:
+            if isinstance(error, NotSentError | InputError) or not (provider.searchable or self.paid):
                 self._unsend(job)
+            elif not provider.searchable:
+                self._count_as_run(job, provider, error)
             raise
         self._reconcile(job, prefer_oldest=True)
+
+    def _count_as_run(self, job: JobRecord, provider: Provider, error: BaseException) -> None:
+        """Nobody can look for what a failed submission started, so its cost stays, with any shots it gave."""
+        if found := provider.find(job.key, job.created - _CLOCK_SLACK):
+            job.job_id, job.state = found[0], "queued"
+            self._store.save_jobs(job)
+        if not found:
+            cause = str(error) if isinstance(error, EigenshotError) else "it was interrupted"
+            self._landing.land(job, Job("failed", message=cause))
+        elif not provider.durable:
+            self._poll(job, cancelled=False)
 
     def _unsend(self, job: JobRecord) -> None:
         job.state, job.job_id, job.cost = "unsent", None, 0.0
@@ -199,11 +214,13 @@ class Ledger:
         elif report.state == "lost" and not self._connection.provider.durable:
             self._landing.land(job, replace(report, state="failed"))
         elif report.state == "lost":
+            fix = "Check that these are the credentials, account and region that sent it."
+            if self._connection.provider.manual:
+                fix = "Put its folder back there, or the folder of all the jobs beside the store."
             raise _Unknown(
-                f"{self._store.facts.backend} does not know job {job.job_id}"
+                f"{self._store.facts.backend} does not know job {job.label}"
                 + (f" ({report.message.rstrip('.')})" if report.message else "")
-                + ". Check that these are the credentials, account and region that sent it. To give it up, "
-                f"run 'eigenshot cancel {self._store.path}'."
+                + f". {fix} To give it up, run 'eigenshot cancel {self._store.path}'."
             )
         elif report.state not in ("queued", "running"):
             try:

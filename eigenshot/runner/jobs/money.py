@@ -31,6 +31,7 @@ class Quote:
     shots: int
     jobs: int
     cost: float
+    circuits: int
     certain: bool
     opening: bool
     account: Account | None = None
@@ -50,7 +51,7 @@ class Purse:
     """Consent is stored as the total that may be spent, so it carries over to a resume and no further.
 
     A purse serves one command. `yes` agrees to the first quote that it shows, and to no later one. With
-    `asks` false, only the budget applies.
+    `asks` false, quotes are shown and only the budget applies.
     """
 
     def __init__(
@@ -90,15 +91,16 @@ class Purse:
         While jobs are `waiting`, which may yet be enough, the user is not asked for more.
         """
         covered, agreed = self._covers(cost), self._yes and not self._quoted
-        if not self._asks or (covered and self._shown):
+        if covered and self._shown:
             return True
         if waiting and not (covered or agreed):
             return False
-        again, self._quoted, self._shown = self._quoted, True, True
         quote, spent = quoting(), sum(job.cost for job in self._jobs)
+        self._check_account(quote.account, agreed)
+        again, self._quoted, self._shown = self._quoted, True, True
         # A stage is not begun with consent for only a part of it.
         covered = covered and (not quote.opening or self._covers(quote.cost))
-        asking = self._budget is None and (agreed or not covered)
+        asking = self._asks and self._budget is None and (agreed or not covered)
         whole = self._whole() if self._whole and (asking or not again) else None
         rest = max(quote.cost, (whole or 0.0) - spent)
         self._show(quote, spent, rest, price.unit)
@@ -117,10 +119,24 @@ class Purse:
         self._store.update(approved=spent + allowance)
         return True
 
+    def _check_account(self, account: Account | None, agreed: bool) -> None:
+        """Neither a budget nor earlier consent covers charging somebody else."""
+        earlier = self._store.facts.account
+        if account is None or account.name == earlier:
+            return
+        change = f"Earlier jobs were charged to {earlier}, and new ones would be charged to {account.name}."
+        if earlier and not (agreed or self._observer.confirm(f"{change} Go on?")):
+            raise InputError(
+                f"{change} Nothing more was sent. Resume with the login or backend that the run began on, or "
+                f"agree with: eigenshot resume {self._store.path} --yes"
+            )
+        self._store.update(account=account.name)
+
     def _show(self, quote: Quote, spent: float, rest: float, unit: str) -> None:
         text = (
             f"{quote.what}: {'' if quote.certain else 'about '}{quote.shots:,} shots in {quote.jobs:,} "
-            f"job{'s' * (quote.jobs != 1)}, estimated cost {quote.cost:,.2f} {unit}"
+            f"job{'s' * (quote.jobs != 1)} ({quote.circuits:,} circuit{'s' * (quote.circuits != 1)}), "
+            f"estimated cost {quote.cost:,.2f} {unit}"
         )
         text += f", charged to {quote.account.name}" if quote.account else ""
         text += f", on top of {spent:,.2f} so far" if spent else ""

@@ -89,7 +89,7 @@ class Queue:
         if self._obstacle and (unsettled or not (self._stopping.done or self._orders.nearly_whole)):
             raise self._obstacle
         for job in self._orders.jobs:
-            if job.state == "unsent" and self._ledger.paid:
+            if job.state == "unsent" and self._ledger.paid and self._provider.searchable:
                 self._ledger.sweep(job)
         return not self._orders.open
 

@@ -19,10 +19,11 @@ from eigenshot.circuits.template import CZ, Gate, Template
 from eigenshot.circuits.template.encoding import decode_templates, encode_templates
 from eigenshot.errors import InputError
 from eigenshot.experiments.batching import Batching, Cut, stage_batching
+from eigenshot.experiments.chips import is_unpriced
 from eigenshot.experiments.experiment import Experiment
 from eigenshot.experiments.planner.footprint import needs_steps
 from eigenshot.experiments.settings import Settings
-from eigenshot.experiments.stage import TYPICAL_CHIP, Stage, compile_stage
+from eigenshot.experiments.stage import Stage, compile_stage, knows_noise
 from eigenshot.runner.store import Circuits, Sampling, StageDetails, StageRecord, Store, StoredBatch
 from eigenshot.runner.store.file import damaged
 from eigenshot.runner.store.records import Resources
@@ -86,7 +87,8 @@ class Loader:
         found, prices = [], []
         for program in programs:
             backend = self(program)
-            prices.append(backend.price() if isinstance(backend, Provider) else device.price)
+            own = backend.price() if isinstance(backend, Provider) else None
+            prices.append(device.price or own if is_unpriced(own) else own)
             found.append(asdict(self._loaded[program][1]))
         given = {name: [limits[name] for limits in found if limits[name]] for name in found[0]}
         return Limits(
@@ -147,7 +149,7 @@ def new_work(
         for plan, variants in zip(settings.templates, stage.variants, strict=True)
     )
     fidelity = min(stage.fidelities)
-    is_known = device.injects_noise or (fidelity < 1 and stage.noise is not TYPICAL_CHIP)
+    is_known = device.injects_noise or (fidelity < 1 and knows_noise(experiment, device))
     details = StageDetails(
         settings=replace(settings, twirl=stage.settings.twirl),
         batching=batching,

@@ -29,13 +29,16 @@ class Facts(Record):
     `goal_since` is the shots that had been taken when the goal last changed. `approved` is the total that
     may be spent, in `unit`. Every result repeats the `notes`. `result` is the last one, as `--json` prints
     it, and `no_peak` says why there was none. `price` and `listing_delay` are the hardware's as last seen,
-    and `unbilled` holds the ids of ended jobs whose bills are still to come.
+    and `unbilled` holds the ids of ended jobs whose bills are still to come. `account` paid for the last job.
+    `machine_recorded` says that `backend` holds all that the user's object told of its machine.
     """
 
     id: str = ""
     name: str = ""
     identity: dict[str, Any] | None = None
     backend: str | None = None
+    machine_recorded: bool = False
+    account: str | None = None
     seed: int = 0
     goal: Goal = Goal()
     goal_since: int | None = None
@@ -142,6 +145,11 @@ class JobRecord:
     message: str = ""
     row: int | None = None
     template: int = 0
+
+    @property
+    def label(self) -> str:
+        """For messages. An id may list those of several jobs."""
+        return (self.job_id or self.key).partition(" ")[0]
 
     @property
     def shots(self) -> int:

@@ -131,13 +131,17 @@ class Store:
         data = self._facts("name = 'experiment'")
         return Experiment.from_json(data["experiment"]) if data else None
 
-    def update(self, experiment: Experiment | None = None, **changes: Any) -> None:
-        """Change these fields of the facts, and the experiment if one is given."""
+    def update(
+        self, experiment: Experiment | None = None, jobs: Iterable[JobRecord] = (), **changes: Any
+    ) -> None:
+        """Change these fields of the facts, and with them any experiment and jobs that are given."""
         assert changes.keys() <= Facts.model_fields.keys()
         facts = Facts(**dict(self.facts) | changes)
         with self._transaction():
             self._put_facts(facts.model_dump(include=set(changes)))
             self._put_facts({"experiment": experiment.to_json()} if experiment else {})
+            for job in jobs:
+                self._put_job(job)
         self.facts = facts
         if experiment:
             self.experiment = experiment

@@ -1,26 +1,22 @@
 """Each kind of object gets circuits that it can run, and gives the shots of a density matrix."""
 
 import json
+from itertools import pairwise
 from types import SimpleNamespace
 
 import cirq
 import numpy as np
 import pytest
+from qiskit.circuit import IfElseOp, Reset
 from qiskit.providers.basic_provider import BasicSimulator
 from qiskit_aer import AerSimulator
 
-from eigenshot.backends import BackendError, PauliRates, Program
+import eigenshot
+from eigenshot.backends import BackendError
 from eigenshot.backends.generic import adapt
-from eigenshot.circuits.forms import compile_template
-from eigenshot.circuits.mitigation.folding import readout_flips
-from eigenshot.circuits.mitigation.variants import VariantSampler
-from eigenshot.circuits.recipe import Recipe
-from eigenshot.circuits.routing import route
-from eigenshot.circuits.windows import Window
 from eigenshot.errors import InputError
-from tests.backends.conformance import chance_of_misfit, inserted_in
+from tests.backends.generic.cases import SPEC, assert_follows_its_circuits, loaded
 from tests.backends.generic.vendors import ChipSampler, QueuedBackend, chain_target, ion_target
-from tests.reference import outcome_probabilities, problem
 
 
 def ionq():
@@ -40,20 +36,6 @@ def aqt():
     return pytest.importorskip("cirq_aqt").AQTSamplerLocalSimulator(simulate_ideal=True)
 
 
-def loaded(vendor, form="qft"):
-    backend = adapt(vendor)[1]
-    device = backend.describe()
-    target, recipe = (
-        problem({"Z0": 0.9, "X0": 0.4}, "1", 0.5),
-        Recipe(1.0, "exact", 1, Window("sine", 3), form),
-    )
-    template = compile_template(target, recipe)
-    program = Program(target, recipe, route(template, device) if device.qubits else template, None, True)
-    backend.load(program)
-    variants = VariantSampler(program.template, template.bits, PauliRates.uniform(0.005, 0.02, 0.02))
-    return backend, program.template, variants.draw(np.random.SeedSequence(1), 4, 1000)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("vendor", "form", "paid"),
@@ -71,14 +53,8 @@ def loaded(vendor, form="qft"):
 def test_twirled_circuits_with_inserted_paulis_give_the_right_shots(vendor, form, paid):
     np.random.seed(1)  # noqa: NPY002 (AQT's simulator takes no seed)
     backend, template, batch = loaded(vendor(), form)
-    assert backend.describe().hardware == paid and batch.insertions.codes.size
-    job = backend.fetch(backend.submit("key", batch))
-    outcomes = np.array(job.outcomes) ^ readout_flips(batch, template.bits)[:, None]
-    counts = np.array([np.bincount(row, minlength=2**template.bits) for row in outcomes])
-    chances = [
-        outcome_probabilities(template, r, None, inserted_in(batch, c)) for c, r in enumerate(batch.offsets)
-    ]
-    assert job.state == "done" and chance_of_misfit(counts, np.array(chances)) > 1e-4
+    assert backend.describe().hardware == paid
+    assert_follows_its_circuits(backend, template, batch)
 
 
 def test_a_targets_errors_become_the_calibration():
@@ -110,16 +86,42 @@ def test_a_vendors_error_is_plain_and_holds_no_credential(monkeypatch):
     assert caught.type is BackendError and "s3cret" not in str(caught.value)
 
 
-def test_googles_sampler_brings_its_grid_and_calibration():
+def test_googles_sampler_brings_its_grid_and_calibration_and_keeps_waits():
     factory = pytest.importorskip("cirq_google.engine.virtual_engine_factory")
     engine = factory.create_default_noisy_quantum_virtual_machine("willow_pink", cirq.Simulator)
-    backend, template, batch = loaded(engine.get_sampler("willow_pink"))
+    backend, template, batch = loaded(engine.get_sampler("willow_pink"), decoupling=True, controls=5)
     device = backend.describe()
     assert len(device.qubits) == 105 and device.calibration.two_qubit and not device.hardware
     for text in json.loads(backend.payload(batch))["circuits"][:1]:
         circuit = cirq.read_json(json_text=json.dumps(text))
         engine.get_processor("willow_pink").get_device().validate_circuit(circuit)
         assert {100 * q.row + q.col for q in circuit.all_qubits()} == set(template.layout)
+        # The two pulses of an echo are half its wait apart.
+        pulse = max((op for op in template.unrolled() if getattr(op, "pulse", False)), key=lambda op: op.wait)
+        qubit = cirq.GridQubit(*divmod(template.layout[pulse.qubit], 100))
+        own = [(at, moment[qubit]) for at, moment in enumerate(circuit) if moment.operates_on([qubit])]
+        echoes = [
+            later - at
+            for (at, one), (later, two) in pairwise(own[:-1])
+            if all(cirq.equal_up_to_global_phase(cirq.unitary(op), cirq.unitary(cirq.X)) for op in (one, two))
+        ]
+        assert max(echoes) >= pulse.wait > 2
+
+
+def test_googles_sampler_runs_a_batch_as_one_sweep():
+    factory = pytest.importorskip("cirq_google.engine.virtual_engine_factory")
+    engine = factory.create_noiseless_virtual_engine_from_latest_templates()
+    assert_follows_its_circuits(*loaded(engine.get_sampler("rainbow"), decoupling=True))
+
+
+def test_iqm_is_not_given_feedback_from_several_qubits():
+    fakes = pytest.importorskip("iqm.qiskit_iqm")
+    vendor = fakes.IQMFakeAdonis()
+    vendor.target.add_instruction(IfElseOp, name="if_else")
+    vendor.target.add_instruction(Reset())
+    with pytest.raises(InputError, match="circuit: qsp"):
+        eigenshot.run(SPEC | {"circuit": "semiclassical"}, backend=vendor, yes=True)
+    assert eigenshot.run(SPEC, backend=vendor, yes=True).shots == 200
 
 
 def test_other_objects_are_refused():

@@ -5,28 +5,15 @@ import pytest
 from qiskit.providers.fake_provider import GenericBackendV2
 
 import eigenshot
-from eigenshot.errors import InputError
-from tests.backends.generic.vendors import ChipSampler, ForgetfulBackend, QueuedBackend
+from eigenshot.errors import BackendError, InputError
+from tests.backends.generic import cases
+from tests.backends.generic.vendors import ChipSampler, ForgetfulBackend, QueuedBackend, RemoteSampler
 
-SPEC = {
-    "hamiltonian": {"terms": {"": -0.2, "Z0": 0.7}},
-    "state": {"bits": "1"},
-    "interval": [-2.4, 0.6],
-    "evolution": {"time": 1.0, "steps": 1},
-    "window": {"kind": "sine", "qubits": 2},
-    "shots": 1200,
-    "shots_per_circuit": 20,
-    "seed": 3,
-}
+SPEC = cases.SPEC | {"shots": 1200}
 
 
-@pytest.fixture(autouse=True)
-def _no_waits(monkeypatch):
-    monkeypatch.setenv("EIGENSHOT_WAIT_SCALE", "0")
-
-
-def assert_right(result, shots=1200):
-    assert result.shots == shots and abs(result.energy + 0.9) < 4 * result.stderr < 0.2
+def assert_right(result):
+    cases.assert_right(result, 1200)
 
 
 @pytest.mark.parametrize(
@@ -91,3 +78,37 @@ def test_a_job_that_an_interruption_loses_is_counted_and_named(moment, monkeypat
         eigenshot.run(SPEC, "run.db", backend=vendor, budget=1200)
     result = eigenshot.resume("run.db", backend=ForgetfulBackend())
     assert (result.shots, result.cost) == (400, 1200) and "job-failed" in result.warning_codes
+
+
+def test_a_sampler_that_fails_now_and_then_keeps_to_the_budget_and_loses_only_those_circuits():
+    vendor = RemoteSampler(faults={4: RuntimeError("Lost"), 8: RuntimeError("Lost")})
+    result = eigenshot.run(cases.SPEC, "run.db", backend=vendor, budget=200)
+    assert (vendor.sent, result.cost, result.shots) == (200, 200, 160)
+    assert {"job-failed", "budget"} <= set(result.warning_codes)
+
+
+def test_a_failure_that_stops_the_run_is_counted_and_said():
+    vendor = RemoteSampler(faults={1: RuntimeError("Lost"), 6: KeyboardInterrupt()})
+    with pytest.raises(BackendError, match=r"may have been paid for, and count as 20\.00 shots") as caught:
+        eigenshot.run(cases.SPEC, "run.db", backend=vendor, budget=200)
+    assert "Nothing is lost" not in str(caught.value)
+    with pytest.raises(KeyboardInterrupt):
+        eigenshot.resume("run.db", backend=vendor)
+    status = eigenshot.status("run.db")
+    assert (vendor.sent, status.cost, status.shots) == (120, 120, 80)
+
+
+def test_a_job_whose_reply_was_lost_is_counted(monkeypatch):
+    vendor = QueuedBackend()
+    run = vendor.run
+
+    def unanswered(circuits, shots):
+        run(circuits, shots)
+        raise TimeoutError
+
+    monkeypatch.setattr(vendor, "run", unanswered)
+    with pytest.raises(BackendError, match="may have been paid for"):
+        eigenshot.run(cases.SPEC, "run.db", backend=vendor, budget=200)
+    with pytest.raises(eigenshot.EigenshotError, match="no room for another job"):
+        eigenshot.resume("run.db", backend=vendor)
+    assert len(vendor.jobs) == 1

@@ -117,3 +117,16 @@ class ChipSampler(cirq.Sampler):
     def run_sweep(self, program, params, repetitions=1):
         self.device.validate_circuit(program)
         return cirq.Simulator(seed=self._random).run_sweep(program, params, repetitions)
+
+
+class RemoteSampler(cirq.Sampler):
+    """Shows no device. It counts the shots that it is `sent`, and raises `faults[n]` on its n-th circuit."""
+
+    def __init__(self, target=None, faults=None):
+        self._target, self.faults, self.sent, self.circuits = target, faults or {}, 0, 0
+
+    def run_sweep(self, program, params, repetitions=1):
+        self.sent, self.circuits = self.sent + repetitions, self.circuits + 1
+        if fault := self.faults.get(self.circuits):
+            raise fault
+        return cirq.Simulator(seed=self.circuits).run_sweep(program, params, repetitions)

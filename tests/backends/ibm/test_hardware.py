@@ -13,11 +13,13 @@ from qiskit_ibm_runtime.accounts import management
 from qiskit_ibm_runtime.api.session import PostForcelistRetry
 from qiskit_ibm_runtime.quantum_program.converters import quantum_program_from_2_0
 
+import eigenshot
 from eigenshot.backends import Account
 from eigenshot.backends.generic import adapt
 from eigenshot.backends.ibm import hardware
 from eigenshot.backends.registry import open_backend
 from eigenshot.errors import BackendError, InputError, TransientError
+from tests.backends.generic.cases import SPEC
 from tests.backends.ibm.cases import assert_follows, draw, model, small_program
 from tests.backends.ibm.server import API_KEY, DEVICE, INSTANCE, SECOND_INSTANCE, IBMCloud
 from tests.reference import outcome_probabilities
@@ -333,3 +335,20 @@ def test_no_credential_reaches_a_message_or_a_log(cloud, provider, batch, monkey
         assert not isinstance(error, TransientError)
         shown = "".join(traceback.format_exception(error)) + caplog.text
         assert not any(secret in shown for secret in cloud.secrets)
+
+
+def test_a_users_backend_is_billed_to_its_own_instance_and_no_other_without_consent(
+    cloud, monkeypatch, capsys
+):
+    monkeypatch.setenv("EIGENSHOT_WAIT_SCALE", "0")
+    cloud.instances = [INSTANCE, SECOND_INSTANCE]
+    service = QiskitRuntimeService()
+    backend = service.backend(DEVICE, instance=SECOND_INSTANCE)
+    service.backend(DEVICE, instance=INSTANCE)
+    eigenshot.run(SPEC, "run.db", backend=backend, budget=100)
+    assert "charged to the instance second" in capsys.readouterr().err
+    with pytest.raises(InputError, match="would be charged to the instance :first"):
+        eigenshot.resume("run.db", shots=300)
+    assert {job.request["instance"] for job in cloud.jobs} == {SECOND_INSTANCE}
+    eigenshot.resume("run.db", yes=True)
+    assert cloud.jobs[-1].request["instance"] == INSTANCE

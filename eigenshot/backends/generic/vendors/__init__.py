@@ -1,0 +1,1 @@
+"""What single vendors' Qiskit and Cirq objects need beyond the generic adapters."""
