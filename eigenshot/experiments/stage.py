@@ -21,6 +21,8 @@ from eigenshot.experiments.settings import Settings
 
 # For hardware with no calibration. It guides choices, and never sizes an error bar.
 TYPICAL_CHIP = replace(PauliRates.uniform(3e-4, 3e-3, 1e-2), source="assumed")
+# Runs planned for a tenth of the true noise still cover. At an eightieth, pilots take ghosts for levels.
+_SAFE_UNDERSTATEMENT = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,12 +90,27 @@ def expected_noise(experiment: Experiment, device: Device) -> NoiseModel | None:
 
 def device_notices(experiment: Experiment, device: Device) -> list[Notice]:
     """What the device makes of the spec, for the plan as for the result."""
-    notices = list(device.caveats)
-    guides_plan = device.hardware and not knows_noise(experiment, device)
-    if experiment.noise is not None and not device.injects_noise and not guides_plan:
+    notices, given = list(device.caveats), experiment.noise
+    if given is None or device.injects_noise:
+        return notices
+    if not device.hardware or knows_noise(experiment, device):
         ignored = f"The spec's noise is for simulators. It was left out, since {device.name} has its own."
         notices.append(Notice("noise-ignored", ignored))
+    elif (
+        not isinstance(given, PauliRates)
+        or _worst_pair(given) < _worst_pair(TYPICAL_CHIP) / _SAFE_UNDERSTATEMENT
+    ):
+        text = (
+            f"{device.name} is planned with the spec's noise, which is far below a typical chip's or does "
+            "not grow with depth. If the machine is much noisier, the energy can be wrong beyond its error "
+            "bar. Give its true rates as 'noise: {kind: gate, ...}', or remove the key."
+        )
+        notices.append(Notice("noise-optimistic", text))
     return notices
+
+
+def _worst_pair(rates: PauliRates) -> float:
+    return max((1 - channel[0] for channel in rates.two_qubit.values()), default=0.0)
 
 
 def pec_model(experiment: Experiment, device: Device) -> NoiseModel | None:

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 Budget = Annotated[
     float | None, typer.Option(metavar="B", help="The most to spend, in all, in the provider's unit.")
 ]
-Yes = Annotated[bool, typer.Option("--yes", "-y", help="Consent to the cost without being asked.")]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Agree to the cost, or to corrected counts, unasked.")]
 Detach = Annotated[bool, typer.Option("--detach", help="Submit the jobs and leave; 'resume' collects them.")]
 WorkerCount = Annotated[int | None, typer.Option(metavar="N", help="Cores to simulate on. [default: all]")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Simulate on this Dask cluster.")]

@@ -14,6 +14,7 @@ from eigenshot.circuits.device import Device
 from eigenshot.errors import EigenshotError, TransientError
 from eigenshot.experiments.chips import priced
 from eigenshot.experiments.experiment import Experiment
+from eigenshot.experiments.stage import device_notices
 from eigenshot.runner.stage.progress import Observer
 from eigenshot.runner.stage.work import SHOTS, Loader, Work, stored_templates, stored_work
 from eigenshot.runner.store import JobRecord, Store
@@ -67,7 +68,7 @@ class Connection:
     def device(self) -> Device:
         if self._device is None:
             self._device = priced(retried(self.backend.describe, self._observer), self._experiment.spec)
-            for caveat in self._device.caveats:
+            for caveat in device_notices(self._experiment, self._device) if self._device.hardware else ():
                 self._observer.say(f"warning: {caveat.text}")
         return self._device
 

@@ -64,6 +64,14 @@ def test_the_specs_noise_replaces_the_typical_chip_but_not_a_calibration(cloud, 
     assert eigenshot.plan(spec).warning_codes.count("noise-ignored") == 1
 
 
+def test_the_specs_noise_never_sizes_the_error_bar_on_hardware(cloud, spec):
+    spec |= {"shots": 300, "noise": {"kind": "gate", "two_qubit": 1e-5}}
+    hopeful = eigenshot.run(spec, yes=True)
+    gloomy = eigenshot.run(spec | {"noise": {"kind": "gate", "two_qubit": 0.05}}, yes=True)
+    assert (hopeful.energy, hopeful.systematic) == (gloomy.energy, gloomy.systematic)
+    assert set(hopeful.warning_codes) - set(gloomy.warning_codes) == {"noise-optimistic"}
+
+
 def test_a_passing_fault_of_blocking_hardware_is_not_paid_for_again_unseen(cloud, spec, monkeypatch):
     def unanswered(self, batch):
         Bench.shots += batch.shots

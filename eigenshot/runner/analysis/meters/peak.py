@@ -258,7 +258,7 @@ def _peak_stage(
     recipes = [replace(settings.templates[index].recipe, checks=checks) for index in templates]
     # The stored fidelity is the deepest circuit's.
     fidelities = [(details.fidelity or 1.0) ** (recipe.steps / settings.recipe.steps) for recipe in recipes]
-    injected = all(warning.code != "noise-ignored" for warning in details.warnings)
+    injected = details.simulated and all(warning.code != "noise-ignored" for warning in details.warnings)
     return PeakStage(
         experiment,
         recipes,
