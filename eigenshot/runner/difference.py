@@ -176,7 +176,7 @@ def _contrast(first: Experiment, second: Experiment) -> str | None:
     elements = [sorted(comparison.atoms_of(molecule)[0]) for molecule in (one, other)]
     if one["basis"] != other["basis"] and set(elements[0]) & set(elements[1]):
         return f"use different basis sets, {one['basis']} and {other['basis']}"
-    if elements[0] != elements[1]:
+    if elements[0] != elements[1] or (one == other and first.space is second.space):
         return None
     try:
         if not (first.space and second.space):

@@ -11,8 +11,8 @@ from eigenshot.runner import difference as subtracting
 from tests.experiments.loading import load, refusal
 from tests.runner.specs import cli
 
-QUICK = {"backend": "spectral", "evolution": {"method": "exact"}, "window": {"qubits": 7}, "shots": 300}
-O2 = {"molecule": "O 0 0 0; O 0 0 1.2075"}
+QUICK = {"backend": "spectral", "window": {"qubits": 7}, "shots": 300}
+O2 = {"molecule": "O 0 0 0; O 0 0 1.2075", "taper": True}
 
 
 def spin(name, field, seed):

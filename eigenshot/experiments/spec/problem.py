@@ -159,8 +159,9 @@ def _orbitals(value: Any) -> int | tuple[int, ...] | Character:
     check: Any = whole(1, 10_000).func
     if isinstance(value, Mapping | Character):
         return Character.model_validate(value)
-    if isinstance(value, list | tuple) and re.fullmatch(_ATOMIC_ORBITAL, str([*value, ""][0]).lower()):
-        raise ValueError(f"{shown(value)} names atomic orbitals. Write them like {Character.example}.")
+    first = value[0] if isinstance(value, list | tuple) and value else value
+    if isinstance(first, str) and re.match(_ATOMIC_ORBITAL, first.lower()):
+        raise ValueError(f"{shown(first)} is an atomic orbital. Write such ones like {Character.example}.")
     if not isinstance(value, list | tuple | range):
         return check(value)
     if not value or len(set(map(check, value))) < len(value):

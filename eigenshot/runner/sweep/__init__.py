@@ -137,6 +137,13 @@ def _plot(points: list[Point], rows: list[dict[str, Any]], keys: list[str], refe
     if others != keys and (lengths := bond_lengths(points)):
         rows = [row | {_BOND: length} for row, length in zip(rows, lengths, strict=True)]
         keys = [_BOND, *others]
+    lengths_in = {
+        given.unit or "angstrom" for point in points if (given := point.experiment.spec.hamiltonian)
+    }
+    if "hamiltonian.bond" in keys and len(lengths_in) == 1:
+        bond = "bond length (bohr)" if "bohr" in lengths_in else _BOND
+        rows = [row | {bond: row["hamiltonian.bond"]} for row in rows]
+        keys = [bond if key == "hamiltonian.bond" else key for key in keys]
     units = {point.experiment.energy_unit for point in points}
     return summary.draw(rows, keys, reference, units.pop() if len(units) == 1 else None)
 

@@ -140,13 +140,19 @@ def test_orbitals_by_character_are_listed_and_stored():
     listed = system(**keys, frozen_core=4, active_orbitals=2).space.orbitals
     assert [(one["symmetry"], one["occupation"]) for one in listed] == [("B1", 2), ("A1", 0)]
     assert [one["energy"] for one in listed] == pytest.approx(field.mo_energy[4:6], abs=1e-5)
-    assert listed[0]["character"] == "O 2px"
+    assert listed[0]["character"] == "O px"
 
 
 @pytest.mark.slow
 def test_a_store_of_a_saddle_is_found_and_says_how_to_start_anew(monkeypatch):
-    spec = {"hamiltonian": SQUARE, "state": "hartree-fock", "backend": "spectral", "shots": 300, "seed": 1}
-    spec |= {"interval": [-2.1, -1.75], "evolution": {"method": "exact"}, "window": {"qubits": 8}}
+    spec = {
+        "hamiltonian": SQUARE | {"taper": True},
+        "state": "hf",
+        "backend": "spectral",
+        "shots": 300,
+        "seed": 1,
+    }
+    spec |= {"interval": [-2.1, -1.75], "window": {"qubits": 8}}
     with monkeypatch.context() as released:
         to_json = Experiment.to_json
         released.setattr(hartree_fock, "minimum", lambda field: field)
@@ -161,3 +167,7 @@ def test_a_store_of_a_saddle_is_found_and_says_how_to_start_anew(monkeypatch):
     anew = eigenshot.run(spec)
     assert "saddle-point" not in anew.warning_codes
     assert abs(anew.energy + 1.967550) < 4 * anew.total_error
+
+
+def test_the_benchmark_sees_a_miss():
+    assert outcome(CH2, "hartree-fock", exact=True) == (pytest.approx(0.076, abs=1e-3), ["other-spin"])

@@ -54,5 +54,6 @@ def test_a_curve_shows_its_cross_checks_its_unit_and_its_warnings(monkeypatch):
     (line,) = [line for line in axes.lines if "cross-check" in line.get_label()]
     assert np.allclose(line.get_xydata(), [[0.8, -1.1], [2.5, -0.9]])
     assert axes.get_ylabel().startswith("energy (Ha)")
+    assert axes.get_xlabel() == "bond length (Å)"
     assert swept.warning_codes == ["broken-spin"]
     assert "hamiltonian.bond = 2.5" in swept.warnings[0]

@@ -241,7 +241,7 @@ def _described(
     occupations = np.sort(field.mo_occ)[::-1].astype(int)
     shares: dict[str, Any] = defaultdict(float)
     for (_, symbol, shell, part), column in zip(field.mol.ao_labels(fmt=False), shapes.T, strict=True):
-        shares[f"{symbol} {shell}{part}"] += column**2
+        shares[f"{symbol} {shell[-1]}{part}"] += column**2
     rows = [
         {
             "number": p + 1,
