@@ -17,7 +17,7 @@ from eigenshot.errors import InputError
 from eigenshot.experiments.files.text import MAX_FILE_BYTES, decode, printable, shown, suggestion
 from eigenshot.experiments.problems.system import System
 from eigenshot.experiments.readers.hamiltonians import hdf5_process
-from eigenshot.experiments.readers.hamiltonians.integrals.arrays import molecular_data_system
+from eigenshot.experiments.readers.hamiltonians.integrals.arrays import array_system, molecular_data_system
 from eigenshot.experiments.readers.hamiltonians.integrals.qdk import CONVERSION
 from eigenshot.experiments.readers.hamiltonians.source import Source
 from eigenshot.experiments.readers.hamiltonians.sums import read_sum
@@ -44,10 +44,14 @@ def read_hdf5(source: Source) -> System:
         raise InputError(
             f"{terms.where} is an HDF5 file that is damaged or cut short. Copy it again."
         ) from None
-    if found["shapes"].keys() >= set(hdf5_process.MOLECULE):
+    whole = found["shapes"].keys() >= set(hdf5_process.MOLECULE)
+    if whole or found["shapes"].keys() >= set(hdf5_process.ACTIVE_SPACE):
         if entry is not None:
             raise InputError(f"{terms.where} holds one molecule, and no entries. Remove hamiltonian.entry.")
-        return molecular_data_system(_arrays(found["shapes"], content), source.spec, terms.where)
+        data = _arrays(found["shapes"], content)
+        if whole:
+            return molecular_data_system(data, source.spec, terms.where)
+        return array_system(data.ecore, [data.h0, data.eri], None, source.spec, terms.where)
     if found["from_qdk"] and entry is None:
         raise InputError(
             f"{terms.where} is from qdk-chemistry. Save it as JSON, or convert it, given its electrons of "

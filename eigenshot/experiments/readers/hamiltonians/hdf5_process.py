@@ -12,6 +12,8 @@ from typing import Any
 
 # The datasets of OpenFermion's MolecularData that make its Hamiltonian.
 MOLECULE = ("nuclear_repulsion", "n_electrons", "multiplicity", "one_body_integrals", "two_body_integrals")
+# Those of the active spaces of its resource estimates, such as FeMoco's.
+ACTIVE_SPACE = ("ecore", "h0", "eri")
 
 
 def main(path: str, entry: str, most_bytes: int, patience: float) -> None:
@@ -32,7 +34,9 @@ def main(path: str, entry: str, most_bytes: int, patience: float) -> None:
             if text and item.size == 1 and (text.length or 0) <= most_bytes:
                 names.append(str(name))
             elif (
-                name in (*MOLECULE, "hf_energy") and item.dtype.kind in "biuf" and 8 * item.size <= most_bytes
+                name in (*MOLECULE, *ACTIVE_SPACE, "hf_energy")
+                and item.dtype.kind in "biuf"
+                and 8 * item.size <= most_bytes
             ):
                 shapes[name] = item.shape
 
@@ -42,7 +46,7 @@ def main(path: str, entry: str, most_bytes: int, patience: float) -> None:
         file.visititems(note)
         name = names[0] if not entry and len(names) == 1 else entry
         from_qdk = "container" in file or "two_body_integrals_aaaa" in file
-        if shapes.keys() >= set(MOLECULE):
+        if shapes.keys() >= set(MOLECULE) or shapes.keys() >= set(ACTIVE_SPACE):
             still_moving()
             content = b"".join(file[key][...].astype(float).tobytes() for key in shapes)
         elif name in names:
