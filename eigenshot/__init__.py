@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from eigenshot.runner.execution.preview import plan
     from eigenshot.runner.execution.running import cancel, resume, run
     from eigenshot.runner.report import plots, report
+    from eigenshot.runner.resources import resources
     from eigenshot.runner.sweep import sweep
 
 __version__ = "0.1.0"
@@ -40,6 +41,7 @@ __all__ = [
     "plots",
     "read_shots",
     "report",
+    "resources",
     "resume",
     "run",
     "status",
@@ -58,6 +60,7 @@ _HOMES = {
     "runner.report": ["plots", "report"],
     "runner.analysis.result": ["Result"],
     "runner.execution.running": ["cancel", "resume", "run"],
+    "runner.resources": ["resources"],
     "runner.sweep": ["sweep"],
 }
 

@@ -24,6 +24,7 @@ os.environ.update(
     AWS_CONFIG_FILE=os.devnull,
     AWS_SHARED_CREDENTIALS_FILE=os.devnull,
     NO_GCE_CHECK="true",
+    QDK_PYTHON_TELEMETRY="none",
     # Python processes that tests start get the same guard against outside connections.
     PYTHONPATH=os.pathsep.join([str(Path(sitecustomize.__file__).parent), str(ROOT)]),
 )

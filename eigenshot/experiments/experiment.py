@@ -82,7 +82,7 @@ class Experiment:
         """
         resolved = {"hamiltonian", "noise"}
         keys = self.spec.model_dump(
-            mode="json", exclude_defaults=True, exclude={"name", "price", *AMOUNTS, *resolved}
+            mode="json", exclude_defaults=True, exclude={"name", "price", "resources", *AMOUNTS, *resolved}
         )
         keys["hamiltonian"] = self.spec.hamiltonian and _hamiltonian_to_json(self.problem.hamiltonian)
         keys["noise"] = _rates(self.noise)

@@ -42,19 +42,7 @@ def load_experiment(source: Source, /, **overrides: Any) -> Experiment:
     replaces one key of a block. Paths start from the spec's folder, or from the current one for a dict, a
     `Spec` and a backend that is given as an override.
     """
-    keys, folder = _keys_and_folder(source)
-    try:
-        keys = tidy_keys(keys)
-        for name, value in overrides.items():
-            path = [key_name(part) for part in name.split(".")]
-            if value is None:
-                continue
-            if path[-1] in PILOT_KEYS and path[:-1] in ([], ["interval"]):
-                keys.pop(path[-1], None)
-                path = ["interval", path[-1]]
-            keys = _replaced(keys, path, value, top=True)
-    except KeyFault as fault:
-        raise explain(fault) from None
+    keys, folder = spec_keys(source, overrides)
     spec = Spec(**keys)
 
     if spec.unitary is None:
@@ -112,6 +100,24 @@ def _load_hamiltonian(
             Notice("no-symmetry", text + " Tapering uses them up." * (spec.hamiltonian.taper is True)),
         )
     return problem, tapered, contents, warnings, system.space
+
+
+def spec_keys(source: Source, overrides: Mapping[str, Any]) -> tuple[dict[str, Any], Path]:
+    """A spec's unchecked keys after the overrides, and the folder from which its paths start."""
+    keys, folder = _keys_and_folder(source)
+    try:
+        keys = tidy_keys(keys)
+        for name, value in overrides.items():
+            path = [key_name(part) for part in name.split(".")]
+            if value is None:
+                continue
+            if path[-1] in PILOT_KEYS and path[:-1] in ([], ["interval"]):
+                keys.pop(path[-1], None)
+                path = ["interval", path[-1]]
+            keys = _replaced(keys, path, value, top=True)
+    except KeyFault as fault:
+        raise explain(fault) from None
+    return keys, folder
 
 
 def _keys_and_folder(source: Source) -> tuple[Mapping[str, Any], Path]:

@@ -45,13 +45,15 @@ class Integrals:
         same_spin = (self.same_spin[0][rest], self.same_spin[1][rest])
         return Integrals(constant, (fields[0], fields[1]), same_spin, self.alpha_beta[rest])
 
-    def hamiltonian(self) -> Hamiltonian:
+    def hamiltonian(self, with_terms: bool = True) -> Hamiltonian:
         """Jordan-Wigner, with qubit 2p + σ for orbital p and spin σ.
 
         With E_pq = a†_p a_q, H is linear plus quadratic in the E_pq, and these are sums of a few strings. The
         quadratic form is symmetric, so products of strings that anticommute cancel.
         """
         size = len(self.one_body[0])
+        if not with_terms:
+            return Hamiltonian(2 * size, self.constant, ())
         strings = [_Strings(size, spin) for spin in (0, 1)]
         parts = []
         for spin, own in enumerate(strings):

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Mapping
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
@@ -42,6 +42,7 @@ from eigenshot.experiments.spec.options import (
 from eigenshot.experiments.spec.price import PriceSpec
 from eigenshot.experiments.spec.problem import HamiltonianSpec, StateSpec, UnitarySpec
 from eigenshot.experiments.spec.qubits import QubitsSpec
+from eigenshot.experiments.spec.resources import ResourcesSpec
 
 __all__ = [
     "AutoInterval",
@@ -67,6 +68,7 @@ BLOCKS: dict[str, type[Block]] = {
     "noise": NoiseSpec,
     "mitigation": MitigationSpec,
     "estimator": EstimatorSpec,
+    "resources": ResourcesSpec,
 }
 
 
@@ -88,6 +90,7 @@ class Spec(Block):
     Paths start from the current folder. A value that does not fit raises `InputError`.
     """
 
+    needs_problem: ClassVar[bool] = True
     name: Annotated[Text, BeforeValidator(_name)] = Field(
         default="experiment", description="A title. Default: the spec file's name."
     )
@@ -141,6 +144,7 @@ class Spec(Block):
     seed: Annotated[int, whole(0, 2**63 - 1)] | None = Field(
         default=None, description="Makes a run repeatable."
     )
+    resources: ResourcesSpec | None = None
 
     def __init__(self, /, **keys: Any) -> None:
         try:
@@ -160,7 +164,8 @@ class Spec(Block):
         if isinstance(keys.get("name"), str) and not keys["name"].strip():
             del keys["name"]
         if (
-            keys.get("hamiltonian") is None
+            cls.needs_problem
+            and keys.get("hamiltonian") is None
             and keys.get("unitary") is None
             and keys.keys() <= {*cls.model_fields, *PILOT_KEYS}
         ):

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Mapping
 from numbers import Integral
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, WithJsonSchema, model_validator
 
@@ -224,6 +224,8 @@ class HamiltonianSpec(Block):
     """The Hamiltonian: one of terms, file, molecule, model and operator, with options."""
 
     example = '{terms: {"Z0 Z1": 0.5, "X0": 1}} or {file: h2.fcidump}'
+    # A resource estimate takes a molecule as integrals, and so allows more orbitals.
+    needs_terms: ClassVar[bool] = True
     terms: Annotated[Any, BeforeValidator(_terms), WithJsonSchema(_TERMS)] = Field(
         default=None, description='Pauli labels such as "X0 Z2" with their coefficients; "" is the constant.'
     )

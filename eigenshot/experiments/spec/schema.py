@@ -21,11 +21,15 @@ def spec_schema() -> dict[str, Any]:
         blocks[block.__name__] = {"anyOf": [full, *block.shorthands()]}
         keys[key].setdefault("description", full["description"])
         keys[key].pop("default", None)
+    problem = {"oneOf": [{"required": ["hamiltonian"]}, {"required": ["unitary"]}]}
+    for_a_run = problem | {"required": schema.pop("required")}
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         **schema,
         "title": "eigenshot spec",
         "description": "A phase-estimation experiment.",
         "anyOf": [{"required": ["shots"]}, {"required": ["precision"]}],
-        "oneOf": [{"required": ["hamiltonian"]}, {"required": ["unitary"]}],
+        # A resource estimate needs no state, and may have a step for its Hamiltonian.
+        "if": {"required": ["resources"]},
+        "else": for_a_run,
     }

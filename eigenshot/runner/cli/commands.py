@@ -26,6 +26,7 @@ app = typer.Typer(
 _COMMANDS: dict[str, Callable[..., None]] = {
     "init": preparing.init,
     "plan": preparing.plan,
+    "resources": preparing.resources,
     "run": running.run,
     "resume": running.resume,
     "cancel": running.cancel,

@@ -45,6 +45,25 @@ def plan(
     show(planned.to_dict(), str(planned), as_json, planned.warnings)
 
 
+def resources(
+    spec: SpecFile,
+    precision: Annotated[float | None, typer.Option(metavar="P", help="The RMS error to reach.")] = None,
+    overlap: Annotated[float | None, typer.Option(metavar="A", help="The start state's overlap.")] = None,
+    min_gap: Annotated[float | None, typer.Option(metavar="GAP", help="The gap to the next level.")] = None,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="Use this encoding.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the frontier in a picture.")] = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Estimate the qubits and hours on a fault-tolerant machine."""
+    from eigenshot.runner.resources import resources
+
+    found = resources(
+        spec, precision=precision, overlap=overlap, min_gap=min_gap, encoding=encoding, plot=plot, force=force
+    )
+    show(found.to_dict(), str(found), as_json, found.warnings)
+
+
 def backends(as_json: AsJson = False) -> None:
     """List the backends, and which are installed."""
     from eigenshot.backends.registry import known_backends

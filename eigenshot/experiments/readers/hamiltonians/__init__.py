@@ -44,6 +44,8 @@ def load_system(spec: HamiltonianSpec, folder: Path) -> System:
             f"hamiltonian.{key}: this needs a molecule's orbitals, as a FCIDUMP file has them. Remove it, or "
             "give one."
         )
+    if system.integrals and not spec.needs_terms:
+        return system
 
     hamiltonian = system.hamiltonian
     if 0 < hamiltonian.one_norm < 1 / LARGEST:

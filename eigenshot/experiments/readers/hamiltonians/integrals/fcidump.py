@@ -66,7 +66,8 @@ def molecule_system(header: Header, rows: Rows, spec: HamiltonianSpec, where: st
     integrals = integrals.frozen(len(core))
     space, warnings = listed_space(header, blocks, order, active, (alpha, beta))
     warnings += _warnings(rows, header, where)
-    return System(integrals.hamiltonian(), electrons, warnings, filling, integrals=integrals, space=space)
+    hamiltonian = integrals.hamiltonian(spec.needs_terms)
+    return System(hamiltonian, electrons, warnings, filling, integrals=integrals, space=space)
 
 
 def _blocks(header: Header, rows: Rows) -> tuple[int, float, list[Rows]]:

@@ -13,6 +13,8 @@ from eigenshot.experiments.readers.hamiltonians.integrals.fcidump_text import Fa
 from eigenshot.experiments.spec.problem import Character, HamiltonianSpec
 
 _MAX_ORBITALS = 64
+# Without Pauli terms. The integrals then take up to 800 MB.
+_MAX_COSTED = 100
 _MAX_SORTED = 500
 _LOWER = 1e-6
 
@@ -136,11 +138,13 @@ def active_space(
             f"hamiltonian.active_orbitals: orbital {max(missing)} holds electrons, but is neither active nor "
             "frozen. Make the active space larger, or raise hamiltonian.frozen_core."
         )
-    if len(active) > MAX_ACTIVE_ORBITALS or len(core + active) > most_in_all:
+    most_active = MAX_ACTIVE_ORBITALS if spec.needs_terms else _MAX_COSTED
+    most_in_all = max(most_in_all, most_active)
+    if len(active) > most_active or len(core + active) > most_in_all:
         in_all = f" and {most_in_all} in all" * (most_in_all < len(order))
         raise Fault(
             f"{len(active)} active and {len(core)} frozen orbitals are beyond the limits of "
-            f"{MAX_ACTIVE_ORBITALS} active{in_all}. Choose fewer with "
+            f"{most_active} active{in_all}. Choose fewer with "
             "hamiltonian.frozen_core and hamiltonian.active_orbitals."
         )
     return sorted(core), sorted(active)

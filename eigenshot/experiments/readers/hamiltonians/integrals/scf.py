@@ -96,7 +96,7 @@ def scf_system(elements: list[str], places: np.ndarray, spec: HamiltonianSpec, w
         definition |= {"frozen_core": spec.frozen_core, "active_orbitals": f"like {', '.join(sorted(like))}"}
     electrons = alpha - len(core), beta - len(core)
     return System(
-        integrals.hamiltonian(),
+        integrals.hamiltonian(spec.needs_terms),
         electrons,
         cut,
         filling=tuple(range(len(active))),

@@ -1,0 +1,1 @@
+"""What an energy would take on a fault-tolerant machine. All but `request` and `result` need Qualtran."""
