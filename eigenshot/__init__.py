@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from eigenshot.runner.resources import resources
     from eigenshot.runner.sweep import sweep
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BackendError",

@@ -1,6 +1,7 @@
 """Records what a release wrote and offered, so that later code can be tested against it.
 
-Run it once for each release, with a checkout of that release (0.1.0 is commit 980024a) as the only eigenshot:
+Run it once for each release, with a checkout of that release as the only eigenshot (0.1.0 is commit 980024a,
+and 0.2.0 is commit a219da7):
 
     PYTHONPATH=RELEASE python scripts/record_release.py tests/runner/store/fixtures/VERSION
 
@@ -25,7 +26,8 @@ import numpy as np
 import typer
 
 import eigenshot
-from eigenshot.runner.cli import main
+from eigenshot.runner.cli import commands, main
+from eigenshot.runner.execution import loop
 
 SPINS = {
     "hamiltonian": {"terms": {"": -0.2, "Z0": 0.3, "Z1": 0.1, "X0 X1": 0.6}},
@@ -55,6 +57,21 @@ SPECS = {
         "estimator": "auto",
     },
 }
+GATE_NOISE = {"kind": "gate", "one_qubit": 1e-4, "two_qubit": 1e-3, "readout": 5e-3}
+DIMER = {
+    "hamiltonian": {"model": {"kind": "hubbard", "sites": 2}, "taper": False},
+    "state": "hartree-fock",
+    "noise": GATE_NOISE,
+    "seed": 1,
+}
+SERIES = DIMER | {"circuit": "hadamard", "min_overlap": 0.3, "shots": 3000}
+SPECS |= {
+    "series": SERIES,
+    "extrapolated": DIMER
+    | {"interval": [-1.5, 0], "window": {"qubits": 5}, "evolution": {"extrapolate": True}, "shots": 2000},
+    "levels": SPINS | {"levels": 2, "shots": 1000},
+    "precise": DIMER | {"hamiltonian": {"file": "h2.fcidump"}, "precision": 3e-3, "shots": 5000},
+}
 BETWEEN_PILOTS = SPINS | {"noise": {"kind": "gate", "one_qubit": 2e-5, "two_qubit": 2e-4}}
 ON_A_DEVICE = {
     "hamiltonian": {"terms": {"": -0.2, "Z0": 0.7}},
@@ -66,14 +83,6 @@ ON_A_DEVICE = {
     "shots_per_circuit": 10,
     "seed": 7,
 }
-
-
-def private(today, released):
-    """A module of the runner that has moved since 0.1.0."""
-    try:
-        return import_module(f"eigenshot.runner.{today}")
-    except ModuleNotFoundError:
-        return import_module(f"eigenshot.runner.{released}")
 
 
 def fingerprint(store):
@@ -105,14 +114,12 @@ def finished(spec):
 
 
 def between_pilots(spec):
-    loop = private("execution.loop", "loop")
-
     plan = loop.next_settings
 
-    def interrupt_after_one(experiment, device, pilots):
+    def interrupt_after_one(experiment, device, pilots, *rest):
         if pilots:
             raise KeyboardInterrupt
-        return plan(experiment, device, pilots)
+        return plan(experiment, device, pilots, *rest)
 
     with mock.patch.object(loop, "next_settings", interrupt_after_one), suppress(KeyboardInterrupt):
         eigenshot.run(spec)
@@ -189,7 +196,7 @@ def required_of_plug_ins():
 
 def flags():
     """By command: its arguments by place, and its options with the number of values that they take."""
-    root = typer.main.get_command(private("cli.commands", "cli").app)
+    root = typer.main.get_command(commands.app)
     found = {}
     for name, command in {"": root, **root.commands}.items():
         options = [p for p in command.params if p.param_type_name == "option"]
@@ -215,7 +222,7 @@ def json_keys(stores):
     """The keys that each command prints. It reads the `stores` of `stores.json`, and writes beside them."""
     Path("spec.json").write_text(json.dumps(FIXED))
     pilots, waiting = stores["pilots"]["store"], stores["open-job"]["store"]
-    commands = [
+    lines = [
         "init --list",
         "init new",
         "backends",
@@ -232,7 +239,7 @@ def json_keys(stores):
         "import new.csv again.db",
         "sweep spec.json --vary shots=200 --repeats 2 --reference -0.92 --workers 1",
     ]
-    found = {command: sorted(key_paths(printed(*command.split()))) for command in commands}
+    found = {command: sorted(key_paths(printed(*command.split()))) for command in lines}
     return found | {"new.json": sorted(key_paths(json.loads(Path("new.json").read_text())))}
 
 
@@ -269,6 +276,7 @@ def record(folder):
         os.remove("h2.yaml")
         stores = {name: finished(spec | {"name": name}) for name, spec in SPECS.items()}
         stores["between-pilots"] = between_pilots(BETWEEN_PILOTS | {"name": "between-pilots"})
+        stores["series-pilots"] = between_pilots(SERIES | {"name": "series-pilots"})
         stores["imported"] = imported()
         stores["open-job"] = open_job(ON_A_DEVICE | {"name": "open-job"})
         write("stores.json", stores)

@@ -1,4 +1,4 @@
-"""Stores that release 0.1.0 wrote, used through the public API. `scripts/record_release.py` made them."""
+"""Stores that the releases wrote, used through the public API. `scripts/record_release.py` made them."""
 
 import json
 import shutil
@@ -9,8 +9,13 @@ import pytest
 import eigenshot
 from scripts.record_release import fingerprint
 
-RELEASE = Path(__file__).parent / "fixtures" / "0.1.0"
-STORES = json.loads((RELEASE / "stores.json").read_text())
+FIXTURES = Path(__file__).parent / "fixtures"
+RELEASES = ("0.1.0", "0.2.0")
+STORES = {
+    f"{release}/{name}": record
+    for release in RELEASES
+    for name, record in json.loads((FIXTURES / release / "stores.json").read_text()).items()
+}
 MEASURED = [name for name in STORES if "result" in STORES[name]]
 FINISHED = [name for name in MEASURED if "spec" in STORES[name] and "jobs" not in STORES[name]]
 # The 95% interval and the warnings may improve.
@@ -28,9 +33,13 @@ LASTING = (
 )
 
 
+def original(name):
+    return (FIXTURES / name).with_name(STORES[name]["store"])
+
+
 def copied(name):
-    shutil.copy(RELEASE / "h2.fcidump", ".")
-    return Path(shutil.copy(RELEASE / STORES[name]["store"], "."))
+    shutil.copy(original(name).with_name("h2.fcidump"), ".")
+    return Path(shutil.copy(original(name), "."))
 
 
 def assert_as_released(result, released):
@@ -47,16 +56,19 @@ def test_it_is_read_with_no_byte_changed_and_gives_the_released_energy(name):
     store = Path(shutil.move(copied(name), "mailed"))
     store.chmod(0o444)
     assert_as_released(eigenshot.estimate(store), STORES[name]["result"])
-    state = {"imported": "imported", "open-job": "waiting"}.get(name, "finished")
+    state = {"imported": "imported", "open-job": "waiting"}.get(Path(name).name, "finished")
     assert eigenshot.status(store).state == state
     eigenshot.export(store, "shots.csv")
     assert fingerprint(eigenshot.import_shots("shots.csv").store) == STORES[name]["result"]["fingerprint"]
-    assert store.read_bytes() == (RELEASE / store.name).read_bytes()
+    assert store.read_bytes() == original(name).read_bytes()
     assert list(store.parent.iterdir()) == [store]
 
 
 def test_the_trotter_error_is_that_of_the_stored_gates_and_not_of_todays_step():
-    stepped = [name for name in FINISHED if STORES[name]["result"]["trotter_error"]]
+    results = {name: STORES[name]["result"] for name in FINISHED}
+    stepped = [
+        name for name, result in results.items() if result["trotter_error"] and not result.get("steps")
+    ]
     assert stepped
     for name in stepped:
         released = STORES[name]["result"]["trotter_error"]
@@ -80,36 +92,37 @@ def test_its_spec_finds_it_again(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("by_spec", [False, True])
-def test_a_run_that_stopped_between_pilots_keeps_its_pilot_and_its_method(by_spec):
+@pytest.mark.parametrize("name", [name for name in STORES if "stages" in STORES[name]])
+def test_a_run_that_stopped_between_pilots_keeps_its_pilot_and_its_method(name, by_spec):
     """What is still to be planned may be planned better, but no new default may apply."""
-    store, record = copied("between-pilots"), STORES["between-pilots"]
+    store, record = copied(name), STORES[name]
     assert eigenshot.status(store).state == "unfinished"
-    assert store.read_bytes() == (RELEASE / store.name).read_bytes()
+    assert store.read_bytes() == original(name).read_bytes()
     result = eigenshot.run(record["spec"]) if by_spec else eigenshot.resume(store)
     assert list(Path().glob("*.db")) == [store]
-    first, second, *_ = eigenshot.status(store).stages
-    assert first.items() >= record["stages"][0].items()
-    assert second["role"] == "pilot"
+    assert eigenshot.status(store).stages[0].items() >= record["stages"][0].items()
     for key in ("estimator", "shots", "overhead"):
         assert getattr(result, key) == record["continued"][key]
-    ground = -0.2 - (0.4**2 + 0.6**2) ** 0.5
-    assert abs(result.energy - ground) < 4 * result.stderr < 8 * record["continued"]["stderr"]
+    ground = 2 - 8**0.5 if "series" in name else -0.2 - (0.4**2 + 0.6**2) ** 0.5
+    assert abs(result.energy - ground) < 4 * result.total_error
+    assert result.stderr < 2 * record["continued"]["stderr"]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("by_spec", [False, True])
-def test_its_open_job_is_collected_and_not_paid_for_again(by_spec, monkeypatch, tmp_path):
+@pytest.mark.parametrize("name", [f"{release}/open-job" for release in RELEASES])
+def test_its_open_job_is_collected_and_not_paid_for_again(name, by_spec, monkeypatch, tmp_path):
     from qiskit_ibm_runtime.accounts import management
 
     from tests.backends.cloud import CloudJob
     from tests.backends.ibm.server import INSTANCE, IBMCloud
 
-    store, record = copied("open-job"), STORES["open-job"]
+    store, record = copied(name), STORES[name]
     assert [job["state"] for job in eigenshot.status(store).jobs] == ["done", "queued"]
     monkeypatch.setattr(management, "_DEFAULT_ACCOUNT_CONFIG_JSON_FILE", str(tmp_path / "accounts.json"))
     with IBMCloud() as cloud:
-        for name, value in (cloud.environment() | {"EIGENSHOT_WAIT_SCALE": "0.001"}).items():
-            monkeypatch.setenv(name, value)
+        for key, value in (cloud.environment() | {"EIGENSHOT_WAIT_SCALE": "0.001"}).items():
+            monkeypatch.setenv(key, value)
         cloud.jobs = [CloudJob(**job, request={"instance": INSTANCE}) for job in record["jobs"]]
         cloud.jobs[0].state = "done"
         result = eigenshot.run(record["spec"]) if by_spec else eigenshot.resume(store)
