@@ -90,7 +90,8 @@ class Study:
 
 def study(case: Case, seeds: int, scale: float = 1.0, first: int = 0, **keys: Any) -> Study:
     """As a sweep runs its repeats: one experiment, whose plans are kept, and a store in memory for each."""
-    experiment = load_experiment(case.spec | {"precision": case.precision, "noise": noise(scale)} | keys)
+    given = {"precision": case.precision, "noise": noise(scale), "cross_check": False}
+    experiment = load_experiment(case.spec | given | keys)
     results, run = [], None
     for seed in range(first, first + seeds):
         with Store.in_memory() as store:

@@ -16,6 +16,7 @@ import numpy as np
 
 from benchmarks.tables import print_table
 from eigenshot.backends.registry import open_backend
+from eigenshot.backends.solvers.spectrum import Spectrum
 from eigenshot.circuits.evolution.commutators import Layer
 from eigenshot.circuits.evolution.rotations import Rotation
 from eigenshot.circuits.evolution.steps import Synthesis, ladder_step, trotter_step
@@ -24,7 +25,6 @@ from eigenshot.circuits.forms.hadamard import WINDOW
 from eigenshot.circuits.paulis import LETTERS, Hamiltonian
 from eigenshot.circuits.recipe import Problem, Recipe
 from eigenshot.circuits.routing import route_series, synthesis_for
-from eigenshot.circuits.spectrum import Spectrum
 from eigenshot.circuits.template import CZ, Template
 from eigenshot.experiments import examples
 from eigenshot.experiments.loading import load_experiment

@@ -10,15 +10,15 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
+from eigenshot.experiments.planner.footprint import Costs
+from eigenshot.experiments.planner.peak import bias, stages
+from eigenshot.experiments.planner.strategy import choose_strategy
 
 from benchmarks.gate_noise import noise
 from benchmarks.gate_noise_problems import Case, four_problems, other_problems
 from benchmarks.tables import print_table
 from eigenshot.backends.registry import open_backend
 from eigenshot.experiments.loading import load_experiment
-from eigenshot.experiments.planner.footprint import Costs
-from eigenshot.experiments.planner.peak import bias, stages
-from eigenshot.experiments.planner.strategy import choose_strategy
 
 
 def ratio(case: Case, scale: float, postselect: bool) -> float:

@@ -21,8 +21,8 @@ from benchmarks.peers.trajectories import Trajectories
 from benchmarks.tables import figure, print_table
 from eigenshot.backends import Batch, Program
 from eigenshot.backends.local import LocalSimulator
+from eigenshot.backends.solvers.density import outcome_harmonics
 from eigenshot.circuits.mitigation.variants import VariantSampler
-from eigenshot.circuits.noise.density import outcome_harmonics
 from eigenshot.experiments.loading import load_experiment
 from eigenshot.runner.stage.work import stored_templates
 from eigenshot.runner.store import Store

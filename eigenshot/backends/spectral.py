@@ -6,11 +6,11 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from eigenshot.backends.contract import Program, Simulator
+from eigenshot.backends.solvers.spectrum import Spectrum, TooLargeError, UnitarySpectrum
 from eigenshot.circuits.device import Device, Limits
 from eigenshot.circuits.mitigation.variants import Batch
 from eigenshot.circuits.noise.models import GlobalDepolarizing
 from eigenshot.circuits.recipe import Problem
-from eigenshot.circuits.spectrum import Spectrum, TooLargeError, UnitarySpectrum
 from eigenshot.errors import InputError
 
 # Across one bin, this many Chebyshev terms hold any kernel to about 1e-9 of its height.

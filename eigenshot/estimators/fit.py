@@ -28,6 +28,10 @@ class Fit:
         warning_codes: A stable code for each of `warnings`.
         doubt: A possible shift that more shots would not remove, if they reject the kernel or give a weight
             above 1; otherwise 0. It is in `ci95`, but not in `stderr`.
+        lean: How far the estimate would move if the peak had shoulders that could lean to one side. It is 0
+            within `lean_stderr` on flat noise, and otherwise gauges the noise's bias.
+        lean_stderr: The standard error of `lean`.
+        leakage: How far the levels outside the interval have probably moved the estimate.
     """
 
     phase: float
@@ -45,6 +49,9 @@ class Fit:
     settled: bool
     warning_codes: tuple[str, ...] = ()
     doubt: float = 0.0
+    lean: float = 0.0
+    lean_stderr: float = 0.0
+    leakage: float = 0.0
 
 
 def with_warning(fit: Fit, warning: Notice) -> Fit:

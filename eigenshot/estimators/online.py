@@ -94,10 +94,11 @@ class OnlineEstimator:
     def add(self, samples: Samples) -> None:
         self._tally.add(samples)
 
-    def fit(self, replay: Replay) -> Fit:
+    def fit(self, replay: Replay, spoilt: float = 0.0) -> Fit:
         """The estimate from all shots so far, or `NoPeakError`.
 
         `replay()` must give every chunk added so far. It is called only if circuits have several shots.
+        `spoilt` is the share of the shots that is known to have met noise that is not flat.
         """
         tally, grid, interval, estimator = self._tally, self._grid, self._interval, self._estimator
         points, leakage = tally.points(), Leakage(self._kernel, tally)
@@ -106,7 +107,7 @@ class OnlineEstimator:
         options = Options(self._background, self._regularization, interval.span / tally.bins)
         estimate = estimator.estimate(grid, points, found, options)
         peak = estimate.position if estimator.signed and not estimator.baseline else found.position
-        checks = PeakChecks(grid, points, found, peak, signed, leakage, leaks)
+        checks = PeakChecks(grid, points, found, peak, signed, leakage, leaks, spoilt * tally.shots)
         overshoot = checks.overshoot()
         spread = measure_spread(tally, points, replay, estimate.influence, estimate.leverage, checks.terms)
         rate = self._require_peak(found, spread.totals["evidence"].inflation)
@@ -147,6 +148,7 @@ class OnlineEstimator:
         if doubt := max(checks.blur(spread), overweight):
             warnings = [one for one in warnings if one != messages.SHAPE_MISFIT]
             warnings.append(messages.rejected(checks.size * scale if overweight else None))
+        lean, lean_stderr = checks.lean(spread)
         half = math.hypot(student_95(freedom) * stderr, 1.96 * doubt)
         return Fit(
             phase=float(phase),
@@ -163,6 +165,9 @@ class OnlineEstimator:
             warnings=tuple(warning.text for warning in warnings),
             warning_codes=tuple(warning.code for warning in warnings),
             doubt=doubt,
+            lean=lean,
+            lean_stderr=lean_stderr,
+            leakage=checks.leakage,
             settled=bool(
                 max(rate, wrong_fringe) <= SURE_FALSE_ALARM
                 and in_peak >= _SETTLED_SHOTS

@@ -13,7 +13,12 @@ import numpy as np
 
 from eigenshot.errors import InputError, Notice
 from eigenshot.estimators import messages
-from eigenshot.estimators.diagnostics.peak_checks import MISFIT_SIGMAS, blur_from, overweight_doubt
+from eigenshot.estimators.diagnostics.peak_checks import (
+    MISFIT_SIGMAS,
+    blur_from,
+    noise_blur,
+    overweight_doubt,
+)
 from eigenshot.estimators.fit import Fit
 from eigenshot.estimators.kernel import TWO_PI, Floats, Kernel, wrap
 from eigenshot.estimators.search.leakage import Leakage
@@ -240,11 +245,12 @@ class Several:
         fit, tally, count = self.multiplet, self._tally, len(peaks)
         pairs = list(combinations(range(count), 2))
         shifts, bends = fit.shift[peaks], [fit.broadening(peak) for peak in peaks]
-        rows = [*shifts, *fit.weigh[peaks], *bends, *(shifts[a] - shifts[b] for a, b in pairs)]
+        leans = [fit.lean(peak) for peak in peaks]
+        rows = [*shifts, *fit.weigh[peaks], *bends, *leans, *(shifts[a] - shifts[b] for a, b in pairs)]
         errors, spread = self._spread(fit, rows, min(peaks, key=fit.sizes.__getitem__))
-        stderrs, size_errors, bend_errors = errors[: 3 * count].reshape(3, count)
+        stderrs, size_errors, bend_errors, lean_errors = errors[: 4 * count].reshape(4, count)
         correlation = np.eye(count)
-        for (a, b), apart in zip(pairs, errors[3 * count :], strict=True):
+        for (a, b), apart in zip(pairs, errors[4 * count :], strict=True):
             shared = (stderrs[a] ** 2 + stderrs[b] ** 2 - apart**2) / (2 * stderrs[a] * stderrs[b])
             correlation[a, b] = correlation[b, a] = np.clip(shared, -1, 1)
         if bootstrap:
@@ -268,7 +274,13 @@ class Several:
             spoilt = min(max(self._odds, 0.0), 1.0) * (self._ghosts and excess > 0)
             doubt = max(blur_from(abs(excess), error, width, spoilt), overweight)
             warnings = self._warnings(peak, sigmas, spread.freedom)
-            if doubt or abs(excess) > MISFIT_SIGMAS * error:
+            # Unknown noise excuses nothing: its odds are only a guess.
+            by_noise = (
+                noise_blur(width, spoilt / self.overlaps[peak])
+                if self._prior.fidelity and self.overlaps[peak]
+                else 0.0
+            )
+            if doubt or abs(excess) > MISFIT_SIGMAS * error + by_noise:
                 rejected = messages.rejected(weights[0] if overweight else None)
                 warnings.append(rejected if doubt else messages.SHAPE_MISFIT)
             # Shoulders come in pairs. Where the fit took in only one, the other has moved the peak.
@@ -292,6 +304,8 @@ class Several:
                 warnings=tuple(warning.text for warning in warnings),
                 warning_codes=tuple(warning.code for warning in warnings),
                 doubt=doubt,
+                lean=fit.total(leans[place]),
+                lean_stderr=float(lean_errors[place]),
                 settled=bool(sigmas > _SURE_SIGMAS and freedom >= 20),
             )
             levels.append(level)

@@ -141,20 +141,23 @@ def with_spare(shots: int, limits: Limits, price: Price | None, templates: int, 
 def stage_batching(
     spec: Spec,
     settings: Settings,
-    shots: int,
+    most: int | None,
     limits: Limits,
     price: Price | None,
     overhead: float,
-    recipe: Recipe,
 ) -> tuple[Batching, int]:
-    """A stage's batching, and the total that it orders at first. A quote and its run share this."""
+    """A stage's batching, and the total that it orders at first. A quote and its run share this.
+
+    `most` is the limit on a measurement's shots.
+    """
+    shots, recipe = settings.shots, settings.recipe
     measuring, shares = settings.role == "measurement", tuple(plan.share for plan in settings.templates)
     # A pilot must see many offsets, whatever sharing the user chose for the measurement.
     sharing = spec.shots_per_circuit if measuring else "auto"
     exact = not measuring or spec.precision is None
-    shots = shots if exact else with_spare(shots, limits, price, len(shares), spec.shots)
+    shots = shots if exact else with_spare(shots, limits, price, len(shares), most)
     batching = choose_batching(shots, limits, price, overhead, sharing, shares, recipe=recipe, exact=exact)
-    return batching, shots if exact else batching.whole(shots, spec.shots)
+    return batching, shots if exact else batching.whole(shots, most)
 
 
 def choose_batching(

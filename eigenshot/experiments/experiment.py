@@ -15,10 +15,11 @@ from eigenshot.circuits.template.encoding import ops_from_json, ops_to_json
 from eigenshot.circuits.windows import Window
 from eigenshot.errors import Notice
 from eigenshot.experiments.problems.active_space import ActiveSpace
+from eigenshot.experiments.problems.system import System
 from eigenshot.experiments.settings import Strategy
 from eigenshot.experiments.spec import Spec
 
-AMOUNTS = ("shots", "precision", "budget", "estimator")
+AMOUNTS = ("shots", "precision", "budget", "estimator", "total_shots", "cross_check")
 CHOICES = ("circuit", "window", "mitigation", "estimator")
 _OUTCOME_BITS = 32
 # The parts of an identity that shape the shots, and that a stage's own settings do not show.
@@ -45,6 +46,8 @@ class Experiment:
     named: frozenset[str] = frozenset(CHOICES)
     strategy: Strategy | None = None
     space: ActiveSpace | None = None
+    # The Hamiltonian as it was read, before any tapering. No store keeps it.
+    system: System | None = None
 
     def following(self, strategy: Strategy | None) -> Experiment:
         """The experiment as it is run: as if the spec had made the planner's choices."""
@@ -75,6 +78,11 @@ class Experiment:
         """Only a molecule's is known."""
         return "Ha" if self.space or "hamiltonian" in self.contents else None
 
+    @property
+    def pec_is_exact(self) -> bool:
+        """Whether PEC would invert the very noise that a simulator injects."""
+        return self.pec_model is None or self.pec_model.same_rates(self.noise)
+
     def identity(self) -> dict[str, Any]:
         """What makes two specs the same experiment: JSON data by spec key, without the amounts.
 
@@ -99,12 +107,9 @@ class Experiment:
             return self
         return replace(self, problem=stored.problem, tapered=stored.tapered, space=stored.space)
 
-    def with_amounts(
-        self, shots: Any = None, precision: Any = None, budget: Any = None, estimator: Any = None
-    ) -> Experiment:
-        """The same experiment with other amounts, checked as in a spec. None keeps the present one."""
-        amounts = zip(AMOUNTS, (shots, precision, budget, estimator), strict=True)
-        changes = {key: value for key, value in amounts if value is not None}
+    def with_amounts(self, **amounts: Any) -> Experiment:
+        """The same experiment with other `AMOUNTS`, checked as in a spec. None keeps the present one."""
+        changes = {key: value for key, value in amounts.items() if value is not None}
         return replace(self, spec=Spec(**dict(self.spec) | changes))
 
     def to_json(self) -> dict[str, Any]:

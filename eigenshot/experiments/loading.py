@@ -16,6 +16,7 @@ from eigenshot.experiments.files.documents import read_document
 from eigenshot.experiments.files.text import locate, printable, read_text, shown
 from eigenshot.experiments.problems.active_space import ActiveSpace
 from eigenshot.experiments.problems.symmetries.checks import conserved_checks
+from eigenshot.experiments.problems.system import System
 from eigenshot.experiments.problems.tapering import fully_tapered, taper
 from eigenshot.experiments.readers.hamiltonians import load_system
 from eigenshot.experiments.readers.rates import read_rates
@@ -45,8 +46,9 @@ def load_experiment(source: Source, /, **overrides: Any) -> Experiment:
     keys, folder = spec_keys(source, overrides)
     spec = Spec(**keys)
 
-    if spec.unitary is None:
-        problem, tapered, contents, warnings, space = _load_hamiltonian(spec, folder)
+    system = None if spec.hamiltonian is None else load_system(spec.hamiltonian, folder)
+    if system:
+        problem, tapered, contents, warnings, space = _load_hamiltonian(spec, system, folder)
     else:
         from eigenshot.experiments.readers.unitaries import load_unitary
 
@@ -67,16 +69,24 @@ def load_experiment(source: Source, /, **overrides: Any) -> Experiment:
     pec_model = None if model is None else read_rates(locate(model, folder), "mitigation.model")
     named = frozenset(spec.model_fields_set.intersection(CHOICES))
     return Experiment(
-        spec, problem, _noise(spec.noise, folder), pec_model, warnings, contents, tapered, named, space=space
+        spec,
+        problem,
+        _noise(spec.noise, folder),
+        pec_model,
+        warnings,
+        contents,
+        tapered,
+        named,
+        space=space,
+        system=system,
     )
 
 
 def _load_hamiltonian(
-    spec: Spec, folder: Path
+    spec: Spec, system: System, folder: Path
 ) -> tuple[Problem, Problem | None, dict[str, Any], tuple[Notice, ...], ActiveSpace | None]:
     """The problem, its tapered form, its parts of an identity, warnings about the input, and its orbitals."""
     assert spec.hamiltonian is not None
-    system = load_system(spec.hamiltonian, folder)
     hamiltonian, warnings = system.hamiltonian, system.warnings
     state = load_state(spec.state, system, folder, spec.hamiltonian.spin is not None)
     contents: dict[str, Any] = {"state": state.definition}

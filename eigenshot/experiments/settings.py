@@ -8,8 +8,8 @@ from typing import Literal
 from eigenshot.circuits.conserved import Checks
 from eigenshot.circuits.recipe import Recipe
 from eigenshot.errors import Notice
+from eigenshot.estimators.extrapolation import StepEnergy, TrotterPrior
 from eigenshot.experiments.budget import Systematic
-from eigenshot.experiments.forecast import Forecast
 
 Role = Literal["pilot", "measurement"]
 
@@ -28,7 +28,10 @@ class TemplatePlan:
 
 @dataclass(frozen=True)
 class Strategy:
-    """The choices that all stages of an experiment share. `reasons` says why the planner made each."""
+    """The choices that all stages of an experiment share. `reasons` says why the planner made each.
+
+    A pilot's `form` is "auto" while the measurement's is still to be chosen.
+    """
 
     form: str
     mitigation: str
@@ -52,21 +55,39 @@ class SeenLevel:
 class Findings:
     """What the pilots saw, and how far apart two levels had to be for them to see both.
 
-    They are `checked` if the true levels were known, so that the error budget holds any that they missed.
+    `faintest` is the least overlap of a level that they would have seen.
     """
 
     peaks: tuple[SeenLevel, ...]
     resolution: float
-    checked: bool = False
+    faintest: float | None = None
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the fit of a measurement starts from, besides its own shots.
+
+    Attributes:
+        trotter: What is known of the shift by Trotter steps.
+        step: The measurement's shortest step, or 0 if it has none.
+        energies: The pilots' own measurements of the level, which count in the estimate.
+        lowest: The level is the interval's lowest with this weight; with None, its strongest.
+        trotter_measured: Whether shots sized `trotter`, and not the commutators alone.
+    """
+
+    trotter: TrotterPrior
+    step: float = 0.0
+    energies: tuple[StepEnergy, ...] = ()
+    lowest: float | None = None
+    trotter_measured: bool = False
 
 
 @dataclass(frozen=True)
 class Settings:
     """A pilot takes exactly `shots`. For the measurement, `shots` is only what the planner expects.
 
-    `interval` is in energy; a pilot's is the range that it looks at. `trotter_error` is the size of the
-    shift of the target level, and `trotter_exact` says that it was computed, not estimated. Pilots of one
-    `round` confirm each other, and `fidelity` is what the planner expected of a pilot.
+    `interval` is in energy; a pilot's is the range that it looks at. `fidelity` is what the planner expected
+    of the deepest circuit, and `systematic` of the errors that shots do not lower.
     """
 
     role: Role
@@ -74,23 +95,20 @@ class Settings:
     interval: tuple[float, float]
     shots: int
     mitigation: str = "none"
-    trotter_error: float = 0.0
-    trotter_exact: bool = True
     warnings: tuple[Notice, ...] = ()
     findings: Findings | None = None
-    round: int = 0
     fidelity: float = 1.0
     # Set when the stage is compiled. It is None in stages of release 0.1.0, which twirled only for PEC.
     twirl: bool | None = None
     # These are None in stages of release 0.1.0, which followed the spec to the letter and had no budget.
     strategy: Strategy | None = None
     systematic: Systematic | None = None
-    # Whether the budget accounts for all that the interval holds besides the level's own peak.
-    explained: bool = False
-    # What would reach the precision, where the spec's own choices cannot.
+    # A store keeps it beside the settings, so that it goes along with an export.
+    evidence: Evidence | None = None
+    # What would reach the precision, where this design cannot.
     remedy: str = ""
-    # For a series: what its templates should show, which sizes the budget of any fit to them.
-    forecast: Forecast | None = None
+    # No run stops before this many shots, which would show a lower level that the pilots left in doubt.
+    least_shots: int = 0
 
     @property
     def recipe(self) -> Recipe:

@@ -60,23 +60,13 @@ class Sharing:
         """That of the smallest fit. A series is fitted as a whole, and each peak by itself."""
         return 1.0 if self.recipe and self.recipe.circuit.series else min(self.shares)
 
-    @property
-    def fewest_shots(self) -> float:
-        """Those that one fit needs to settle, at the least sharing that the device and the spec allow."""
-        each = self._wanted(1)
-        return each * math.ceil(self._settling) * (each > 1)
-
-    def fewest_for_series(self, each: int, step_sizes: int, counting: float) -> int:
-        """The shots that a series needs to settle, if this share of its circuits counts in the error bar.
-
-        Each step size uses up two degrees of freedom, and each template must have a circuit.
-        """
-        circuits = max((_SETTLING_CIRCUITS + 2 * step_sizes) / counting, 1 / min(self.shares))
-        return each * math.ceil(circuits) * (each > 1)
-
     def shots_for(self, unshared: float) -> float:
         """The shots at which a run can stop, if its precision takes this many with a circuit each."""
-        circuits, shots, each = self._settling / self._least_share, unshared, 0
+        # Each template needs a job, and only about half of a series' circuits count in its error bar.
+        circuits = max(self._settling / self._least_share, 1 / min(self.shares))
+        circuits = max(circuits, 2 * self._settling * (len(self.shares) > 2))
+        shots = unshared = max(unshared, self.limits.min_shots / min(self.shares))
+        each = 0
         # More shots share more, which takes more shots. That ends, since sharing has a best value.
         while each < (more := self._wanted(math.ceil(min(shots, 1e15)))):
             each = more

@@ -6,11 +6,11 @@ from scipy.sparse.linalg import expm_multiply
 from scipy.stats import chi2
 
 from eigenshot.backends.contract import Program
+from eigenshot.backends.solvers.spectrum import Spectrum
 from eigenshot.backends.spectral import SpectralSimulator
 from eigenshot.circuits.mitigation.variants import VariantSampler
 from eigenshot.circuits.noise.models import GlobalDepolarizing, LocalDepolarizing, PauliRates
 from eigenshot.circuits.recipe import Recipe
-from eigenshot.circuits.spectrum import Spectrum
 from eigenshot.circuits.windows import KINDS, Window
 from eigenshot.errors import InputError
 from tests import reference

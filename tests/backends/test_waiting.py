@@ -8,10 +8,10 @@ import pytest
 
 from eigenshot.backends import Program
 from eigenshot.backends.registry import open_backend
+from eigenshot.backends.solvers.density import outcome_harmonics, zero_outcome_chance
 from eigenshot.backends.waiting import waits_before
 from eigenshot.circuits.mitigation.folding import readout_flips
 from eigenshot.circuits.mitigation.variants import VariantSampler
-from eigenshot.circuits.noise.density import outcome_harmonics, zero_outcome_chance
 from eigenshot.circuits.noise.models import idle_decay
 from eigenshot.circuits.routing import route_series
 from tests.circuits.mitigation.test_decoupling import fitted, pulses, ramsey

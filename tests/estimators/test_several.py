@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from eigenshot.experiments.planner.peak.noisy_density import noisy_density
 
 from benchmarks.gate_noise import noise
 from benchmarks.gate_noise_problems import four_problems
@@ -8,7 +9,6 @@ from eigenshot import InputError
 from eigenshot.circuits.windows import Window
 from eigenshot.estimators import Kernel, NoPeakError, fmpe, levels
 from eigenshot.experiments.loading import load_experiment
-from eigenshot.experiments.planner.peak.noisy_density import noisy_density
 from tests.estimators.samplers import Sampler, gaussian
 
 

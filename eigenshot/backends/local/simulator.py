@@ -10,9 +10,9 @@ import numpy as np
 
 from eigenshot.backends.contract import Program, Simulator
 from eigenshot.backends.local import costs
+from eigenshot.backends.solvers.density import density_seconds, has_one_slot, outcome_harmonics
 from eigenshot.circuits.device import Device, Limits
 from eigenshot.circuits.mitigation.variants import Batch
-from eigenshot.circuits.noise.density import density_seconds, has_one_slot, outcome_harmonics
 from eigenshot.circuits.noise.placement import place_noise
 from eigenshot.circuits.template import CZ
 

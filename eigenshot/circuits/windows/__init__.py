@@ -6,9 +6,10 @@ definition "Kernel function".
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -52,6 +53,8 @@ _SHAPES: dict[str, Callable[[Window, np.ndarray], np.ndarray]] = {
 # Those that a name fixes. The planner shapes the optimal one.
 KINDS = tuple(kind for kind in _SHAPES if kind != "optimal")
 MAX_QUBITS = 20  # Windows and kernels are held as tables of 2**qubits numbers.
+# From this size on, a window's kernel keeps its shape in bins, so a larger one need not be built.
+_STAND_IN_QUBITS = 8
 
 
 @dataclass(frozen=True)
@@ -108,3 +111,13 @@ class Window:
         Their qubit i is control `bit − i`. Rungs are applied from the top bit down.
         """
         return ladder.rung(self._tensors[self.qubits - 1 - bit])
+
+
+@lru_cache(maxsize=256)
+def stand_in(window: Window) -> Window:
+    """A small window whose kernel has the same shape, in bins."""
+    dropped = max(0, window.qubits - _STAND_IN_QUBITS)
+    if window.sigma is None:
+        return replace(window, qubits=window.qubits - dropped)
+    dropped = min(dropped, max(0, int(math.log2(0.1 / window.sigma))))
+    return replace(window, qubits=window.qubits - dropped, sigma=window.sigma * 2**dropped)

@@ -27,6 +27,13 @@ _BLUR_BY_NOISE = 0.2
 _SECOND_PEAK_FALSE_ALARM = 5e-4  # For each side of the peak, so one in 1,000 again.
 _LEAST_SECOND_PEAK = 0.01  # A share of the main peak. Very many shots make any flaw of the model clear.
 _LEAST_SURPLUS = 0.02  # A table that was cut to the interval lacks the kernel's tails, which adds this much.
+# The share of the spoilt shots that may end in any one peak.
+MOST_FED = 0.3
+
+
+def noise_blur(width: float, odds: float) -> float:
+    """The most variance that noise adds to a peak. `odds` is spoilt shots over those in the peak."""
+    return _BLUR_BY_NOISE * odds / 2 * width**2
 
 
 def overweight_doubt(weight: float, error: float, width: float) -> float:
@@ -43,7 +50,10 @@ def blur_from(variance: float, error: float, width: float, spoilt: float) -> flo
 
 
 class PeakChecks:
-    """Made before the pass over the circuits, which sums its `terms`, and questioned after it."""
+    """Made before the pass over the circuits, which sums its `terms`, and questioned after it.
+
+    `spoilt` shots are known to have met noise that is not flat. What they can do to a peak is no fault.
+    """
 
     def __init__(
         self,
@@ -54,6 +64,7 @@ class PeakChecks:
         signed: bool,
         leakage: Leakage,
         leaks: bool,
+        spoilt: float = 0.0,
     ) -> None:
         self._grid, self._points, self._found = grid, points, found
         self._peak = peak = grid.interval.nearest(peak)
@@ -65,9 +76,12 @@ class PeakChecks:
         signs, count = points.signs if signed else 1.0, points.counts.size
         self.terms = {name: signs * projection[:count] for name, projection in projections.misfits.items()}
         self.terms |= {"weight": signs * projections.weight[:count], "evidence": found.evidence}
+        self.terms["lean"] = signs * projections.lean[:count]
         self.size = float(self.terms["weight"] @ points.counts) - projections.expected(
             projections.weight, self._leak
         )
+        self._odds = spoilt / max(self.size, 1.0)
+        self.leakage = abs(projections.expected(projections.shift, self._leak)) / max(self.size, 1.0)
         self._bumps = self._find_second_peaks(leakage, leaks)
         self.terms |= {name: bump.terms for name, bump in self._bumps.items()}
 
@@ -98,7 +112,12 @@ class PeakChecks:
         # The cap is lower below the peak, where a bump may be the true ground state.
         least = min(_LEAST_SECOND_PEAK + 0.5 * self._found.top.share, 0.05 if self._is_lower(bump) else 0.12)
         rate = false_alarm_rate(bump.gain / inflation, self._kernel, self._grid.interval.span)
-        return rate < _SECOND_PEAK_FALSE_ALARM and bump.size > least * self.size
+        return rate < _SECOND_PEAK_FALSE_ALARM and bump.size > max(least, MOST_FED * self._odds) * self.size
+
+    def lean(self, spread: Spread) -> tuple[float, float]:
+        """As in `Fit`, with its standard error."""
+        total, size, projections = spread.totals["lean"], max(self.size, 1.0), self._projections
+        return (total.value - projections.expected(projections.lean, self._leak)) / size, total.error / size
 
     def overshoot(self) -> float:
         """How far past the interval's edge the shots put the peak. Raises if it is clearly outside."""
@@ -118,7 +137,10 @@ class PeakChecks:
         interval, width, found = self._grid.interval, self._kernel.width, []
         if interval.beyond(self._peak) > -max(width / 2, min(3 * stderr, width)):
             found.append(messages.at_edge(lower=self._peak < interval.span / 2))
-        misfit = any(abs(excess) > MISFIT_SIGMAS * error for _, excess, error in self._misfits(spread))
+        by_noise = noise_blur(width, self._odds) * self.size / 2
+        misfit = any(
+            abs(excess) > MISFIT_SIGMAS * error + by_noise for _, excess, error in self._misfits(spread)
+        )
         for name, bump in self._bumps.items():
             shoulder = misfit and abs(bump.position - self._peak) < 2 * width and bump.size < 0.1 * self.size
             if not shoulder and self._is_clear(bump, spread.totals[name].inflation):
@@ -128,9 +150,8 @@ class PeakChecks:
                 )
         if misfit:
             found.append(messages.SHAPE_MISFIT)
-        shift = abs(self._projections.expected(self._projections.shift, self._leak)) / max(self.size, 1.0)
-        if shift > stderr:
-            found.append(messages.leakage_bias(shift / stderr))
+        if self.leakage > stderr:
+            found.append(messages.leakage_bias(self.leakage / stderr))
         return found
 
     def _misfits(self, spread: Spread) -> Iterator[tuple[str, float, float]]:
@@ -154,6 +175,6 @@ class PeakChecks:
         blur, scale = 0.0, 2 / max(self.size, 1.0)
         for name, excess, error in self._misfits(spread):
             # Noise gives a peak shoulders, but never makes it narrower.
-            spoilt = 0.0 if name == "width" and excess < 0 else self._found.top.share
+            spoilt = 0.0 if name == "width" and excess < 0 else max(self._found.top.share, self._odds / 2)
             blur = max(blur, blur_from(scale * abs(excess), scale * error, self._kernel.width, spoilt))
         return blur

@@ -21,13 +21,13 @@ from eigenshot.estimators.series.tally import SeriesTally, Signal
 from eigenshot.estimators.statistics.spread import student_95
 
 # The chance that noise passes for a level. A run looks many times, so it stops only on a far surer one.
-_FALSE_ALARM, _SURE_FALSE_ALARM = 2e-3, 1e-5
+FALSE_ALARM, _SURE_FALSE_ALARM = 2e-3, 1e-5
 _FEW_CIRCUITS, _SETTLED_FREEDOM, _SURE_FRINGE = 15, 30, 1e-3
 # A level keeps its weight from one step size to the next, to about this factor.
 _WEIGHT_CHANGE = 1.5
 # Errors that lead to levels within a few Γ of the target pull it by up to about twice this share of Γ, in
 # density matrices of molecules and lattice models under gate noise.
-_BLENDED = 0.025
+BLENDED = 0.025
 # The first steps lose less than later ones, so a level's amplitude at t = 0 can be a little above 1.
 _HEAVIEST = 1.15
 
@@ -120,7 +120,6 @@ def fit_series(
     interval: Sequence[float],
     *,
     lowest: float | None = None,
-    expected: float | None = None,
     bootstrap: int = 0,
 ) -> SeriesFit:
     """The energy from all shots so far, or `NoPeakError`.
@@ -129,11 +128,10 @@ def fit_series(
         tally: The shots.
         interval: (low, high) in energy. The target is its strongest term.
         lowest: Take instead its lowest term with at least this overlap, if there is one.
-        expected: Take instead the term nearest this energy, which pilots gave, of those not far weaker.
         bootstrap: How many redrawn signals give `stderr`; 0 takes the formula.
     """
     ends = float(interval[0]), float(interval[1])
-    return fit_signal(tally.signal(), ends, tally.kept, lowest=lowest, expected=expected, bootstrap=bootstrap)
+    return fit_signal(tally.signal(), ends, tally.kept, lowest=lowest, bootstrap=bootstrap)
 
 
 def fit_signal(
@@ -142,17 +140,16 @@ def fit_signal(
     kept: int = 0,
     *,
     lowest: float | None = None,
-    expected: float | None = None,
     bootstrap: int = 0,
     fits: list[StepTerms] | None = None,
 ) -> SeriesFit:
-    """As `fit_series`, for a signal that was measured or is only foreseen, and its `fits` if at hand."""
+    """As `fit_series`, for a signal, and its `fits` if at hand."""
     shots = round(signal.shots.sum())
-    chain = _target(fits or fit_steps(signal, interval), interval, lowest, expected)
+    chain = _target(fits or fit_steps(signal, interval), interval, lowest)
     if not chain:
         raise NoPeakError(
             f"No significant oscillation in the interval: {shots:,} shots cannot tell one from noise at a "
-            f"false-alarm rate of {_FALSE_ALARM:.1%}. Take more shots, at three depths or more, or check "
+            f"false-alarm rate of {FALSE_ALARM:.1%}. Take more shots, at three depths or more, or check "
             "that the interval holds a level that the start state overlaps."
         )
     terms = [fitted.terms[target] for fitted, target, _ in chain]
@@ -179,7 +176,7 @@ def fit_signal(
         stderr=math.hypot(*(step.share * step.stderr for step in steps)),
         freedom=float(freedom),
         unseen=math.hypot(*(step.share * step.unseen for step in steps)),
-        blended=_BLENDED * max(float(shares @ [term.decay for term in terms]), 0.0),
+        blended=BLENDED * max(float(shares @ [term.decay for term in terms]), 0.0),
         weight=abs(terms[0].amplitude),
         weight_stderr=terms[0].overlap_stderr * abs(sum(term.amplitude for term in steps[0].terms)),
         shots=shots,
@@ -212,15 +209,13 @@ def extrapolation_shares(steps: Sequence[float], errors: Sequence[float] | None 
 Chain = list[tuple[StepTerms, int, float]]
 
 
-def _target(
-    fits: list[StepTerms], interval: tuple[float, float], lowest: float | None, expected: float | None
-) -> Chain:
+def _target(fits: list[StepTerms], interval: tuple[float, float], lowest: float | None) -> Chain:
     """The target's term and energy at each step size that shows it. The shortest step chooses the level."""
     for first, anchor in enumerate(fits):
         chains = [
             [(anchor, index, term.energy), *_heirs(fits[first + 1 :], term, interval)]
             for index, term in enumerate(anchor.terms)
-            if term.false_alarm <= _FALSE_ALARM
+            if term.false_alarm <= FALSE_ALARM
         ]
         chains = [chain for chain in chains if _inside(chain, interval)]
         if not chains:
@@ -228,10 +223,6 @@ def _target(
         terms = [anchor.terms[chain[0][1]] for chain in chains]
         if lowest is not None and any(term.reaches(lowest) for term in terms):
             ranks = [term.energy if term.reaches(lowest) else math.inf for term in terms]
-        elif expected is not None:
-            ranks = [
-                (abs(term.energy - expected) + anchor.resolution) / abs(term.amplitude) for term in terms
-            ]
         else:
             ranks = [-abs(term.amplitude) for term in terms]
         return chains[int(np.argmin(ranks))]
@@ -247,7 +238,7 @@ def _heirs(fits: list[StepTerms], term: Term, interval: tuple[float, float]) -> 
         unlike = [
             ((energy - term.energy) / reach) ** 2
             + math.log(abs(other.amplitude / term.amplitude), _WEIGHT_CHANGE) ** 2
-            if other.false_alarm <= _FALSE_ALARM
+            if other.false_alarm <= FALSE_ALARM
             else math.inf
             for other, energy in zip(fitted.terms, energies, strict=True)
         ]

@@ -9,7 +9,7 @@ import numpy as np
 
 from eigenshot.estimators.kernel import Floats, Kernel, wrap
 from eigenshot.estimators.search.locate import default_regularization, least_background
-from eigenshot.estimators.statistics.projections import dual_basis
+from eigenshot.estimators.statistics.projections import dual_basis, leaning_shapes
 from eigenshot.estimators.statistics.tally import Points, Tally
 
 Density = Callable[[Floats], Floats]
@@ -128,6 +128,14 @@ class Multiplet:
         bend = self._shapes(self.positions[[peak]], 3)[2] * self.sizes[peak] / 2
         return self._dual(np.vstack([self._basis, bend]))[-1]
 
+    def lean(self, peak: int) -> Floats:
+        """A row whose total is how far this peak would move if it had shoulders that could lean."""
+        shapes = self._in_cells(lambda x: leaning_shapes(self.kernel, x - self.positions[peak]))
+        row = self.positions.size + peak
+        return (
+            self._dual(np.vstack([self._basis, shapes]))[row] - self._dual(self._basis)[row]
+        ) / self.sizes[peak]
+
     def duality(self, lower: int) -> Floats:
         """A row whose total is 1 if this peak and the next are two, and 0 if they are one that is blurred.
 
@@ -139,10 +147,3 @@ class Multiplet:
         blurred = weights @ self._shapes(centre + scatter * nodes, 3).reshape(3, nodes.size, -1)
         others = np.delete(self._basis, [*pair, *np.add(pair, self.positions.size)], 0)
         return self._dual(np.vstack([blurred, others, self.sizes[pair] @ self._basis[pair]]))[-1]
-
-    def limits(self, density: Density) -> Floats:
-        """Where each peak would be put by shots that follow `density` exactly, to first order."""
-        expected = self._in_cells(density)
-        scale = self.sizes.sum() / max((self.weigh @ expected).sum(), 1e-300)
-        sizes = np.maximum(scale * self.weigh @ expected, self.sizes / 2)
-        return self.positions + self.shift @ (scale * expected - self._leak) * self.sizes / sizes

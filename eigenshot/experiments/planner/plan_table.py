@@ -32,6 +32,8 @@ class Plan:
             `shots` that reach `stderr`, its `pilot_shots`, whether it `runs` here, and if not the `obstacle`.
         options: The same for what the planner picks from under noise, with the sum of each one's
             `systematic` errors, and which is `chosen`.
+        sensitivity: The `shots` with the pilots', `two_qubit_gates`, `total_error` and `seconds` at the `gap`
+            and the `overlap` that the plan assumes, and then at others.
         choices: What the planner chose, and why.
     """
 
@@ -63,6 +65,7 @@ class Plan:
     forms: dict[str, dict[str, Any]]
     options: dict[str, dict[str, Any]]
     active_orbitals: list[dict[str, Any]]
+    sensitivity: list[dict[str, Any]]
     choices: list[str]
     assumptions: list[str]
     warnings: list[str]
@@ -99,7 +102,7 @@ class Plan:
             (
                 "error budget",
                 budget_text({"statistical": self.stderr, **self.systematic})
-                + ", with Trotter (estimated)" * (not self.trotter_exact),
+                + " (estimated)" * (not self.trotter_exact),
             ),
             ("run time", _duration(self.seconds)),
             ("cost", cost),
@@ -107,6 +110,32 @@ class Plan:
         ]
         tables = [_table(facts), _comparison("form", self.forms)]
         tables += [_comparison("under this noise", self.options)] if self.options else []
+        rows = [
+            [
+                f"{one['gap']:.3g}",
+                f"{one['overlap']:.2g}",
+                _count(one["shots"]),
+                _count(one["two_qubit_gates"]),
+                f"{one['total_error']:.2g}",
+                _duration(one["seconds"]),
+            ]
+            for one in self.sensitivity
+        ]
+        tables.append(
+            _table(
+                [
+                    [
+                        "with a gap of",
+                        "and an overlap of",
+                        "all shots",
+                        "two-qubit gates",
+                        "total error",
+                        "run time",
+                    ],
+                    *rows,
+                ]
+            )
+        )
         return "\n\n".join(
             [*tables, *_list("Choices", self.choices), *_list("Assumptions", self.assumptions)]
         )

@@ -9,8 +9,8 @@ from eigenshot.circuits.conserved import Checks
 from eigenshot.circuits.device import Device
 from eigenshot.circuits.noise.models import PauliRates
 from eigenshot.circuits.recipe import Problem
+from eigenshot.experiments.costs import step_gates, typical_loss
 from eigenshot.experiments.experiment import Experiment
-from eigenshot.experiments.planner.footprint import step_gates, typical_loss
 from eigenshot.experiments.problems.symmetries.checks import conserved_checks
 from eigenshot.experiments.settings import Strategy
 from eigenshot.experiments.stage import expected_noise

@@ -134,13 +134,19 @@ class Spec(Block):
     mitigation: MitigationSpec = MitigationSpec()
     estimator: EstimatorSpec = EstimatorSpec()
     shots: Annotated[int, whole(1, MAX_SHOTS)] | None = Field(
-        default=None, description="The most shots to take."
+        default=None, description="The most shots of the measurement. Pilots come on top."
+    )
+    total_shots: Annotated[int, whole(1, MAX_SHOTS)] | None = Field(
+        default=None, description="The most shots of all stages together."
     )
     shots_per_circuit: Annotated[int | Auto, whole(1, MAX_SHOTS, auto=True)] = Field(
         default="auto", description="Shots that share one offset and variant."
     )
     precision: Positive | None = Field(default=None, description="Stop once the total error is this small.")
     budget: NonNegative | None = Field(default=None, description="The most to spend, in the provider's unit.")
+    cross_check: AutoFlag = Field(
+        default="auto", description="Whether to show a classical solution beside the result."
+    )
     seed: Annotated[int, whole(0, 2**63 - 1)] | None = Field(
         default=None, description="Makes a run repeatable."
     )
@@ -156,6 +162,11 @@ class Spec(Block):
     def least_overlap(self) -> float:
         """What counts as a level. A given interval has the default `min_overlap`."""
         return (self.interval if isinstance(self.interval, AutoInterval) else AutoInterval()).min_overlap
+
+    def most_shots(self, pilot_shots: int) -> int | None:
+        """The most that the measurement may take after pilots of this many."""
+        left = None if self.total_shots is None else max(self.total_shots - pilot_shots, 0)
+        return min((limit for limit in (self.shots, left) if limit is not None), default=None)
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -241,8 +252,8 @@ class Spec(Block):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.shots is None and self.precision is None:
-            raise KeyFault("shots", "nothing says when to stop. Give shots, precision or both.")
+        if self.shots is None and self.precision is None and self.total_shots is None:
+            raise KeyFault("shots", "nothing says when to stop. Give precision, shots or total_shots.")
         if not self.twirl and self.mitigation != MitigationSpec():
             raise KeyFault("twirl", "PEC needs the Pauli noise that twirling makes. Remove this key.")
         series = self.circuit == "hadamard" or self.estimator.kind == "decay"

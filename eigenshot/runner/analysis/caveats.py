@@ -14,8 +14,6 @@ from eigenshot.runner.analysis.selection import Selection
 from eigenshot.runner.analysis.start_state import level_above_mean
 from eigenshot.runner.store import StageRecord, Store
 
-_UNRESOLVED_ERROR_BARS = 50
-
 
 def caveats(selection: Selection, reading: Reading, interval: tuple[float, float]) -> list[Notice]:
     stage, worst = selection.stage, max(reading.asked, key=lambda level: level.systematic.total)
@@ -23,15 +21,13 @@ def caveats(selection: Selection, reading: Reading, interval: tuple[float, float
         *_about_method(stage, reading),
         *_about_interval(stage, reading, interval),
         *(_about_pilots_level(stage, reading) if interval == stage.sampling.interval else ()),
-        *_about_resolution(stage, reading, selection.store),
         *level_above_mean(selection.store, reading),
         *(
             floor_warnings(stage, selection.store, worst.stderr, worst.systematic)
-            if worst.floor > worst.passing
-            else ()
+            * (worst.floor > worst.passing)
         ),
     ]
-    for part in selection.parts:
+    for part in (part for one in (selection, *selection.others) for part in one.parts):
         found += [*part.stage.details.warnings, *part.store.facts.notes]
     return [one for one in dict.fromkeys(found) if not (reading.on_grid and one.code == "no-offsets")]
 
@@ -63,26 +59,24 @@ def _about_pilots_level(stage: StageRecord, reading: Reading) -> Iterator[Notice
             )
 
 
-def _about_resolution(stage: StageRecord, reading: Reading, store: Store) -> Iterator[Notice]:
-    """Shots can take the error bar far below what the pilots resolved, unless `min_gap` rules a level out."""
-    if not (stage.details.settings and (findings := stage.settings.findings)):
-        return
-    scale, stderr = stage.sampling.scale, reading.stderr
-    # Near the edge of a walk's band, the same distance in phase is far less in energy.
-    place = scale.place(reading.energy)
-    low, high = scale.energies((place - findings.resolution, place + findings.resolution))
-    resolution = max(reading.energy - low, high - reading.energy)
-    said = any(warning.code == "resolution" for warning in stage.details.warnings)
-    if resolution <= _UNRESOLVED_ERROR_BARS * stderr or said or findings.checked:
-        return
-    if store.experiment and getattr(store.experiment.spec.interval, "min_gap", None) is None:
-        yield Notice(
-            "resolution",
-            f"The pilots could tell apart levels {resolution:.2g} apart, which is "
-            f"{resolution / stderr:,.0f} standard errors. A "
-            "closer level would shift the energy unseen. In a new store, set 'min_gap' to the least gap "
-            "that you expect, or ask for this 'precision' from the start.",
-        )
+def assumptions(selection: Selection, reading: Reading, interval: tuple[float, float]) -> Iterator[str]:
+    """What the error bar takes for granted, since no shots of this run could exclude it."""
+    details, experiment = selection.stage.details, selection.store.experiment
+    findings, resolution = details.settings and details.settings.findings, reading.resolution
+    if findings and not selection.sampling.scale.mirrored:
+        resolution = min(resolution, findings.resolution)
+    yield f"No other level lies within {resolution:.2g} of this one."
+    if findings and experiment and interval == selection.sampling.interval:
+        yield f"No lower level has an overlap under {max(findings.faintest or 0.0, experiment.spec.least_overlap):.2g}."
+    else:
+        yield f"The level that is wanted lies between {interval[0]:.6g} and {interval[1]:.6g}."
+    if (trotter := reading.systematic.trotter) and details.evidence:
+        if len(reading.steps) > 1:
+            yield f"Extrapolation leaves about {trotter:.2g}, by a rule from the shift that was measured."
+        elif not details.evidence.trotter_measured:
+            yield f"The steps shift the level by about {trotter:.2g}, as the terms' commutators suggest."
+    if selection.sampling.circuit.series and (noise := reading.systematic.noise):
+        yield f"Noise shifts the level by about {noise:.2g}, by a rule from the decay that was measured."
 
 
 def _about_method(stage: StageRecord, reading: Reading) -> Iterator[Notice]:

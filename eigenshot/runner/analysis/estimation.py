@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
 from eigenshot.errors import InputError, NoPeakError
-from eigenshot.runner.analysis.caveats import caveats
+from eigenshot.runner.analysis.caveats import assumptions, caveats
+from eigenshot.runner.analysis.cross_check import cross_check
 from eigenshot.runner.analysis.meters.grid import GridMeter
-from eigenshot.runner.analysis.meters.meter import Meter, Reading
+from eigenshot.runner.analysis.meters.meter import Meter, Reading, pooled
 from eigenshot.runner.analysis.meters.series import SeriesMeter
 from eigenshot.runner.analysis.meters.walk import WalkMeter
 from eigenshot.runner.analysis.result import Result
@@ -68,14 +70,17 @@ def estimate(
 
 def _extended(selection: Selection) -> tuple[float, float] | None:
     """The pilots' interval and all that lies above it, as far as the shots can tell energies apart."""
-    from eigenshot.experiments.planner.bounds import upwards
+    from eigenshot.experiments.belief import upwards
+    from eigenshot.experiments.planner.first_guess import bounds_of
 
     sampling, settings = selection.sampling, selection.stage.details.settings
     if not (settings and settings.findings and selection.store.experiment) or sampling.circuit.rejects:
         return None
     shortest = min(2 * one.step or one.time for one in selection.stage.samplings)
     problem = selection.store.experiment.following(settings.strategy).problem
-    places = upwards(problem, settings.interval, shortest if sampling.circuit.series else sampling.time)
+    places = upwards(
+        bounds_of(problem), settings.interval, shortest if sampling.circuit.series else sampling.time
+    )
     return sampling.scale.energies(places)
 
 
@@ -142,16 +147,23 @@ def analyse(
             f"No energy from [{interval[0]:.6g}, {interval[1]:.6g}]. {error} The {selection.shots:,} shots "
             f"are kept in {store.path}; 'eigenshot report' shows where they fell."
         ) from None
+    drift = meter.drift(selection, reading)
+    if selection.others:
+        reading = _with_others(
+            selection, reading, method, None if interval == sampling.interval else interval
+        )
     # Copies of a store share their pilots and their bill.
-    distinct = {part.store.facts.id: part.store for part in reversed(selection.parts)}.values()
+    parts = [part for one in (selection, *selection.others) for part in one.parts]
+    distinct = {part.store.facts.id: part.store for part in reversed(parts)}.values()
+    classical, disagreements = cross_check(store, fitted := reading.levels or (reading,))
     findings = details.settings and details.settings.findings
-    fitted = reading.levels or (reading,)
     levels = [_level(one, reading.signed or details.fidelity == 1) for one in fitted]
     warnings = [
         *reading.warnings,
-        *meter.drift(selection, reading),
+        *drift,
         *caveats(selection, reading, interval),
         *selection.warnings,
+        *disagreements,
     ]
     return Result(
         energy=reading.energy,
@@ -184,18 +196,31 @@ def analyse(
         gaps=list(map(_gap, fitted, fitted[1:], reading.gap_errors)),
         background=reading.background,
         regularization=reading.regularization,
-        pilot_shots=sum(
-            each.template_shots(stage.number).total()
-            for each in distinct
-            for stage in each.stages()
-            if stage.role == "pilot"
-        ),
+        pilot_shots=sum(each.pilot_shots() for each in distinct),
         peaks=[asdict(peak) for peak in findings.peaks] if findings else [],
         resolution=findings.resolution if findings else None,
         cost=sum((job.cost for each in distinct for job in each.jobs()), 0.0),
         unit=store.facts.unit,
         active_orbitals=store.experiment.active_orbitals if store.experiment else [],
+        assumptions=list(assumptions(selection, reading, interval)),
+        cross_check=classical,
     )
+
+
+def _with_others(
+    selection: Selection, first: Reading, method: Method, interval: tuple[float, float] | None
+) -> Reading:
+    readings = [first]
+    for other in selection.others:
+        # A run that shows no peak by itself has next to no weight.
+        with suppress(NoPeakError):
+            readings.append(reading := filled(other, method, interval).read(other))
+            if abs(reading.energy - first.energy) > 5 * math.hypot(reading.total_error, first.total_error):
+                raise InputError(
+                    f"store: {selection.store.path} gives {first.energy:.6g} and {other.store.path} gives "
+                    f"{reading.energy:.6g}, so they did not measure one level. Estimate them separately."
+                )
+    return pooled(readings)
 
 
 def _level(reading: Reading, weight_is_overlap: bool) -> dict[str, Any]:

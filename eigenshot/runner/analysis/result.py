@@ -65,6 +65,8 @@ class Result:
     levels: list[dict[str, Any]] = field(default_factory=list)
     gaps: list[dict[str, Any]] = field(default_factory=list)
     active_orbitals: list[dict[str, Any]] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
+    cross_check: dict[str, Any] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -128,5 +130,14 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
     if result.cost:
         rows.append(("cost", f"{result.cost:,.2f} {result.unit}"))
     rows += orbital_rows(result.active_orbitals)
+    if check := result.cross_check:
+        apart = abs(check["difference"]) / error
+        rows.append(
+            (
+                "cross-check",
+                f"{rounded(check['energy'], error / 10)}, classical; {apart:.1f} errors from the result",
+            )
+        )
+    rows += [("assumed", text) for text in result.assumptions]
     rows += [("chosen", reason) for reason in result.choices]
     return [*rows, ("store", result.store)]

@@ -30,11 +30,22 @@ class Part:
     def batches(self) -> Iterator[StoredBatch]:
         return self.store.batches(self.stage.number, self.shots)
 
+    def without_pilots(self) -> Part:
+        """For an estimate that is to show what these shots alone say."""
+        if (evidence := self.stage.details.evidence) is None:
+            return self
+        alone = replace(evidence, energies=(), trotter=evidence.trotter.informed(evidence.energies))
+        details = self.stage.details.model_copy(update={"evidence": alone})
+        return replace(self, stage=replace(self.stage, details=details))
+
 
 @dataclass(frozen=True, eq=False)
 class Selection:
+    """The `parts` follow one density. `others` are runs of the same experiment that had their own circuits."""
+
     parts: list[Part]
     warnings: list[Notice] = field(default_factory=list)
+    others: tuple[Selection, ...] = ()
 
     @property
     def store(self) -> Store:
@@ -96,7 +107,7 @@ def measured(store: Store, batches: tuple[int, int] | None = None) -> Part:
             f"batches: {batches[0]} to {batches[1]} selects nothing, since {store.path} has batches "
             f"{min(shots)} to {max(shots)}. Give a first and a last batch in that range."
         )
-    return Part(store, stage, chosen)
+    return Part(store, stage, chosen).without_pilots()
 
 
 @contextmanager
@@ -124,9 +135,7 @@ def _with_checks(part: Part, postselect: bool | None) -> Part:
     if postselect is not False or not stage.sampling.checks:
         return part
     samplings = tuple(replace(sampling, checks=None) for sampling in stage.samplings)
-    # The stored budget was that of the shots that pass.
-    details = stage.details.model_copy(update={"systematic": None, "explained": False})
-    return replace(part, stage=replace(stage, samplings=samplings, details=details))
+    return replace(part, stage=replace(stage, samplings=samplings)).without_pilots()
 
 
 def _pooled(parts: list[Part]) -> Selection:
@@ -165,10 +174,21 @@ def _pooled(parts: list[Part]) -> Selection:
         for part, left in zip(parts, unique, strict=True)
         if (copies := sum(part.shots.values()) - sum(left.shots.values()))
     ]
-    return Selection(unique, warnings)
+    groups: list[list[Part]] = []
+    for part in (part for part in unique if part.shots):
+        alike = (
+            g
+            for g in groups
+            if g[0].stage.details.evidence == part.stage.details.evidence and not _differences(g[0], part)
+        )
+        if (group := next(alike, None)) is None:
+            groups.append(group := [])
+        group.append(part)
+    return Selection(groups[0], warnings, tuple(map(Selection, groups[1:])))
 
 
-def _check_same_experiment(first: Part, other: Part) -> None:
+def _differences(first: Part, other: Part) -> list[str]:
+    """What keeps the shots of the two from following one density."""
     ours, theirs = first.stage.samplings, other.stage.samplings
     differing = ["templates"] * (len(ours) != len(theirs))
     differing += dict.fromkeys(name for a, b in zip(ours, theirs, strict=False) for name in a.differences(b))
@@ -178,9 +198,17 @@ def _check_same_experiment(first: Part, other: Part) -> None:
         differing += [key for key in PHYSICS if one.get(key) != two.get(key)]
         a, b = first.stage.settings.recipe, other.stage.settings.recipe
         differing += ["method"] * (a.method != b.method) + ["steps"] * (a.steps != b.steps)
-    if differing:
+    return differing
+
+
+def _check_same_experiment(first: Part, other: Part) -> None:
+    """Runs of one spec may differ in all that their pilots chose."""
+    one, two = (part.store.facts.identity for part in (first, other))
+    if not (one and two and one | {"seed": 0} == two | {"seed": 0}) and (
+        differing := _differences(first, other)
+    ):
         raise InputError(
             f"store: {first.store.path} and {other.store.path} differ in {', '.join(differing)}, so their "
-            "shots do not follow one density. Estimate them separately. To pool runs, fix the time, steps, "
-            "window and interval in the spec and change only the seed."
+            "shots do not follow one density. Estimate them separately. Runs of one spec pool, "
+            "if only the seed differs."
         )

@@ -109,7 +109,12 @@ def status(store: PathLike, *, batches: bool = False) -> Status:
             backend=facts.backend,
             state="waiting" if any(job.is_open for job in jobs) else _state(opened),
             shots=shots,
-            goal={"shots": goal.shots, "precision": goal.precision, "budget": goal.budget},
+            goal={
+                "shots": goal.shots,
+                "precision": goal.precision,
+                "budget": goal.budget,
+                "total_shots": goal.total_shots,
+            },
             energy=result.energy if result else None,
             stderr=result.stderr if result else None,
             total_error=result.total_error if result else None,
@@ -145,7 +150,7 @@ def _rounds(part: Part) -> list[Part]:
 
 def _batch_estimate(part: Part, method: Method) -> dict[str, Any]:
     """The energy is None where the batches are too small to show a peak."""
-    alone, ends = Selection([part]), {"batch": min(part.shots), "last": max(part.shots)}
+    alone, ends = Selection([part.without_pilots()]), {"batch": min(part.shots), "last": max(part.shots)}
     row = ends | {"shots": alone.shots, "energy": None, "stderr": None}
     with suppress(NoPeakError):
         reading = filled(alone, method).read(alone)

@@ -7,7 +7,16 @@ from typing import Annotated
 
 import typer
 
-from eigenshot.runner.cli.shared import AsJson, BackendName, Force, Precision, ShotCount, SpecFile, show
+from eigenshot.runner.cli.shared import (
+    AsJson,
+    BackendName,
+    Force,
+    Precision,
+    ShotCount,
+    SpecFile,
+    TotalShots,
+    show,
+)
 
 
 def init(
@@ -35,13 +44,14 @@ def plan(
     spec: SpecFile,
     backend: BackendName = None,
     shots: ShotCount = None,
+    total_shots: TotalShots = None,
     precision: Precision = None,
     as_json: AsJson = False,
 ) -> None:
     """Show what a run would take, without running it."""
     from eigenshot.runner.execution import preview
 
-    planned = preview.plan(spec, backend=backend, shots=shots, precision=precision)
+    planned = preview.plan(spec, backend=backend, shots=shots, precision=precision, total_shots=total_shots)
     show(planned.to_dict(), str(planned), as_json, planned.warnings)
 
 

@@ -15,6 +15,7 @@ from eigenshot.runner.cli.shared import (
     ShotCount,
     SpecFile,
     StoreFile,
+    TotalShots,
     interruptible,
     show,
     show_outcome,
@@ -47,6 +48,7 @@ def run(
     ] = None,
     backend: BackendName = None,
     shots: ShotCount = None,
+    total_shots: TotalShots = None,
     precision: Precision = None,
     seed: Annotated[int | None, typer.Option(metavar="S", help="Use this seed, not the spec's.")] = None,
     budget: Budget = None,
@@ -67,7 +69,13 @@ def run(
         from eigenshot.runner.execution.workers import Workers
 
         experiment = load_experiment(
-            spec, backend=backend, shots=shots, precision=precision, budget=budget, seed=seed
+            spec,
+            backend=backend,
+            shots=shots,
+            precision=precision,
+            total_shots=total_shots,
+            budget=budget,
+            seed=seed,
         )
         path = store or identity.default_store(experiment)
         if not dry_run:
@@ -87,6 +95,7 @@ def run(
 def resume(
     store: StoreFile,
     shots: ShotCount = None,
+    total_shots: TotalShots = None,
     precision: Precision = None,
     budget: Budget = None,
     yes: Yes = False,
@@ -103,6 +112,7 @@ def resume(
             store,
             shots,
             precision,
+            total_shots=total_shots,
             budget=budget,
             yes=yes,
             detach=detach,

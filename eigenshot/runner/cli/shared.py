@@ -22,7 +22,8 @@ StoreFile = Annotated[Path, typer.Argument(metavar="STORE", help="The store of a
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace files that are not an earlier output.")]
 BackendName = Annotated[str | None, typer.Option(metavar="NAME", help="Use this backend, not the spec's.")]
-ShotCount = Annotated[int | None, typer.Option(metavar="N", help="The most shots to take, in all.")]
+ShotCount = Annotated[int | None, typer.Option(metavar="N", help="The most shots of the measurement.")]
+TotalShots = Annotated[int | None, typer.Option(metavar="N", help="The most shots, pilots included.")]
 Precision = Annotated[float | None, typer.Option(metavar="P", help="Stop at this total error.")]
 Interval = Annotated[
     tuple[float, float] | None,

@@ -46,8 +46,8 @@ def default_store(experiment: Experiment) -> Path:
 
 def _overruled(store: Store, experiment: Experiment) -> Iterator[str]:
     """The planner's stored choices that the spec contradicts."""
-    spec, first = experiment.spec, next(iter(store.stages()), None)
-    if not (first and first.details.settings and (strategy := first.settings.strategy)):
+    spec, last = experiment.spec, next(reversed(store.stages()), None)
+    if not (last and last.details.settings and (strategy := last.settings.strategy)):
         return
     if experiment.named - {"estimator"} or spec.estimator.kind in ESTIMATORS:
         if spec.circuit in FORMS and strategy.form != spec.circuit and spec.estimator.kind != DECAY:

@@ -11,13 +11,15 @@ from eigenshot.backends.contract import Backend, Provider
 from eigenshot.backends.registry import open_backend
 from eigenshot.errors import BackendError, EigenshotError, NoPeakError, Notice
 from eigenshot.experiments.experiment import Experiment
-from eigenshot.experiments.planner import Pilot, next_settings, planned_cost
+from eigenshot.experiments.planner import next_settings, planned_cost
+from eigenshot.experiments.protocols.contract import Pilot
 from eigenshot.runner.analysis.caveats import floor_warnings
 from eigenshot.runner.analysis.estimation import analyse, meter_for
 from eigenshot.runner.analysis.meters.meter import Meter
 from eigenshot.runner.analysis.meters.series import SeriesMeter
 from eigenshot.runner.analysis.result import Result
 from eigenshot.runner.analysis.selection import Selection, measured
+from eigenshot.runner.execution.solving import keep_solution
 from eigenshot.runner.execution.workers import Workers
 from eigenshot.runner.jobs.connection import Connection, retried
 from eigenshot.runner.jobs.landing import SET_ASIDE
@@ -77,6 +79,7 @@ class Run:
         """None when it leaves jobs in a queue."""
         self._ledger.revisit()
         self._ledger.recover()
+        keep_solution(self._store, self._experiment, self._observer)
         stages = self._store.stages()
         # A doubt about the input is worth most before any shot is paid for.
         for warning in () if stages or self._only_stage else self._experiment.warnings:
@@ -91,6 +94,11 @@ class Run:
             if self._out_of_budget:
                 raise EigenshotError(
                     _budget_spent(self._store, "and the pilots have not found the interval yet")
+                )
+            if self._store.pilot_shots() >= (total := self._goal.total_shots or math.inf):
+                raise EigenshotError(
+                    f"The pilots have taken all of total_shots, {total:,}. Raise it with 'eigenshot resume "
+                    f"{self._store.path} --total-shots N'."
                 )
             record = self._plan(self._store.stages())
 
@@ -109,13 +117,15 @@ class Run:
             return connection.use(replace(self._only_stage, seed=store.facts.seed)).record
         device = connection.device
         try:
-            settings = next_settings(experiment, device, [self._pilot(record) for record in pilots])
+            spent = sum(job.cost for job in self._ledger.jobs)
+            settings = next_settings(experiment, device, [self._pilot(record) for record in pilots], spent)
         except NoPeakError as error:
             store.update(no_peak=str(error))
             raise
         settings = replace(settings, warnings=(*experiment.warnings, *settings.warnings))
+        place = len(pilots), store.facts.seed, store.pilot_shots()
         work = retried(
-            lambda: new_work(experiment, connection.loader, device, settings, len(pilots), store.facts.seed),
+            lambda: new_work(experiment, connection.loader, device, settings, *place),
             self._observer,
         )
         if settings.role == "measurement":
@@ -127,12 +137,14 @@ class Run:
 
     def _pilot(self, record: StageRecord) -> Pilot:
         batches = list(self._store.batches(record.number))
+        # A limit that was lowered since may have cut it short.
+        settings = replace(record.settings, shots=sum(batch.shots for batch in batches))
         if record.sampling.circuit.series:
             meter = SeriesMeter(record, Method(), record.sampling.interval)
             for batch in batches:
                 meter.add(record.samplings[batch.template], batch)
-            return Pilot(record.settings, tally=meter.tally)
-        return Pilot(record.settings, record.samples(joined(batches)))
+            return Pilot(settings, tally=meter.tally)
+        return Pilot(settings, record.samples(joined(batches)))
 
     def _take(self, record: StageRecord) -> StoppingRule | None:
         connection, ledger, observer = self._connection, self._ledger, self._observer
@@ -197,6 +209,12 @@ def _budget_spent(store: Store, outcome: str) -> str:
     )
 
 
+def _was_enough(store: Store) -> bool:
+    """Whether the run ended at its precision, perhaps by the error budget of an earlier release."""
+    last = store.facts.result if store.facts.finished else None
+    return last is not None and not any("short of the precision" in text for text in last["warnings"])
+
+
 def conclude(store: Store, meter: Meter | None = None, *, out_of_budget: bool = False) -> Result:
     """The run's result, which the store keeps too. `meter`, if given, already holds all the shots."""
     stage, goal = store.measurement(), store.facts.goal
@@ -210,18 +228,20 @@ def conclude(store: Store, meter: Meter | None = None, *, out_of_budget: bool = 
     try:
         result = analyse(selection, goal.method, selection.sampling.interval, meter)
     except NoPeakError as error:
-        message = " ".join([str(error), *aside]) + _GAVE_UP * (goal.shots is None and finished)
+        message = " ".join([str(error), *aside]) + _GAVE_UP * (
+            not (goal.shots or goal.total_shots) and finished
+        )
         store.update(result=None, no_peak=message, finished=finished)
         raise NoPeakError(message) from None
     if out_of_budget:
         result.warn(Notice("budget", _budget_spent(store, "so the run stopped short")))
-    elif any(
+    elif not _was_enough(store) and any(
         level["stderr" if "floor" in result.warning_codes else "total_error"] > (goal.precision or math.inf)
         for level in result.levels[: goal.method.levels or 1]
     ):
         text = (
             f"The run stopped at {result.shots:,} shots, short of the precision {goal.precision:g}. "
-            "'eigenshot resume' with more --shots goes on."
+            f"'eigenshot resume' with more --{'total-' * bool(goal.total_shots)}shots goes on."
         )
         result.warn(Notice("short-of-precision", text))
     stored = {key: value for key, value in result.to_dict().items() if key != "store"}

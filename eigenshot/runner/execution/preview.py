@@ -36,17 +36,24 @@ _RELEASED_FIRST_KEYS = r'\{"(?:program_id|processor_id|deviceArn)"'
 
 @one_thread()
 def plan(
-    spec: Source, *, backend: object = None, shots: int | None = None, precision: float | None = None
+    spec: Source,
+    *,
+    backend: object = None,
+    shots: int | None = None,
+    precision: float | None = None,
+    total_shots: int | None = None,
 ) -> planner.Plan:
     """What a run of the spec would take. The attributes are the keys of `plan --json`.
 
     Args:
         spec: A file's path, a dict or a `Spec`.
-        backend: A name, a Qiskit `BackendV2` or a `cirq.Sampler`. It replaces the spec's, as do `shots` and
-            `precision`.
+        backend: A name, a Qiskit `BackendV2` or a `cirq.Sampler`. It replaces the spec's, as do `shots`,
+            `precision` and `total_shots`.
     """
     name, given = named(backend)
-    experiment = load_experiment(spec, backend=name, shots=shots, precision=precision)
+    experiment = load_experiment(
+        spec, backend=name, shots=shots, precision=precision, total_shots=total_shots
+    )
     opened = given or open_backend(experiment.spec.backend)
     device = priced(retried(opened.describe, Observer()), experiment.spec)
     planned = planner.plan(
@@ -71,11 +78,12 @@ def dry_run(experiment: Experiment, path: Path, force: bool = False) -> dict[str
         )
     device = priced(retried(backend.describe, Observer()), spec)
     work, number, seed, loader = None, 0, spec.seed or 0, Loader(backend)
-    ordered: Counter[int] = Counter()
+    ordered, pilot_shots = Counter[int](), 0
     if not is_absent(path):
         with Store.read(path) as store:
             check_same_experiment(store, experiment)
             experiment, seed = experiment.continuing(store.experiment), store.facts.seed
+            pilot_shots = store.pilot_shots()
             for record in store.stages()[-1:]:
                 jobs = [job for job in store.jobs() if job.stage == record.number and job.state != "unsent"]
                 work, ordered = (
@@ -86,8 +94,8 @@ def dry_run(experiment: Experiment, path: Path, force: bool = False) -> dict[str
     if work is None:
         work = new_work(experiment, loader, device, planner.next_settings(experiment, device, []), 0, seed)
     total = work.record.settings.shots
-    if work.record.role == "measurement" and spec.shots is not None:
-        total = spec.shots if spec.precision is None else min(total, spec.shots)
+    if work.record.role == "measurement" and (most := spec.most_shots(pilot_shots)) is not None:
+        total = most if spec.precision is None else min(total, most)
     cuts = list(work.batching.cuts(number, ordered, total, work.limits))
 
     folder = path.with_suffix(".dry-run")

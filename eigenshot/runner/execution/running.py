@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import secrets
 from collections.abc import Iterator
@@ -23,6 +24,7 @@ from eigenshot.runner.analysis.status import Status, status
 from eigenshot.runner.execution.identity import check_same_experiment, overdue_warnings
 from eigenshot.runner.execution.loop import Options, Run, conclude
 from eigenshot.runner.execution.machines import known_name, on, running_on, store_for, with_own_folder
+from eigenshot.runner.execution.solving import keep_solution
 from eigenshot.runner.execution.workers import Workers
 from eigenshot.runner.jobs.bills import restate
 from eigenshot.runner.jobs.corrections import take_corrections
@@ -53,6 +55,7 @@ def run(  # type: ignore[misc]
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool | None = None,
+    total_shots: int | None = None,
 ) -> Result | Status:
     """Run a spec. On an existing store it goes on from there.
 
@@ -60,7 +63,7 @@ def run(  # type: ignore[misc]
         spec: A file's path, a dict or a `Spec`.
         store: The store's path. By default it is named after the spec, in the current folder.
         backend: A name, a Qiskit `BackendV2` or a `cirq.Sampler`. It replaces the spec's, as do `shots`,
-            `precision`, `budget` and `seed`.
+            `total_shots`, `precision`, `budget` and `seed`.
         yes: Consents to the quoted cost without being asked.
         detach: Leaves jobs in the provider's queue, and returns a `Status`.
         workers: The cores that a simulator uses; all by default.
@@ -69,7 +72,7 @@ def run(  # type: ignore[misc]
     """
     name, given = named(backend)
     overrides = {"backend": name, "shots": shots, "precision": precision, "budget": budget, "seed": seed}
-    experiment = load_experiment(spec, **overrides)
+    experiment = load_experiment(spec, **overrides, total_shots=total_shots)
     path = store_for(experiment, given) if store is None else Path(store)
     return run_experiment(
         experiment, path, Options(yes, detach, Workers(workers, scheduler), given), progress
@@ -123,29 +126,36 @@ def resume(  # type: ignore[misc]
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool | None = None,
+    total_shots: int | None = None,
 ) -> Result | Status:
     """Finish a run, or extend it to a new total of `shots` or a finer `precision`.
 
     Args:
         store: The store's path.
-        shots: The new total. It lifts the precision, if the run has reached that.
+        shots: The new total of the measurement. It lifts the precision, if the run has reached that.
         precision: The new precision. It lifts the shots, if the run has reached those.
         backend: The Qiskit or Cirq object that the run began on, if it did.
+        total_shots: The new total of all stages. It lifts as `shots` does, and is lifted likewise.
         budget: The new total to spend. The other arguments are those of `run`.
     """
     with _reopened(Path(store)) as (opened, experiment):
         options = Options(
             yes, detach, Workers(workers, scheduler), _same_backend(opened, experiment, backend)
         )
-        experiment = experiment.with_amounts(shots=shots, precision=precision, budget=budget)
+        experiment = experiment.with_amounts(
+            shots=shots, precision=precision, budget=budget, total_shots=total_shots
+        )
         spec, last = experiment.spec, opened.facts.result
         stage = opened.measurement()
         taken = opened.template_shots(stage.number).total() if stage else 0
         lifted: dict[str, None] = {}
-        if shots is not None and precision is None and last and _reached(last, spec.precision):
+        if (shots or total_shots) and precision is None and last and _reached(last, spec.precision):
             lifted["precision"] = None
-        if precision is not None and shots is None and spec.shots is not None and taken >= spec.shots:
+        if (precision or total_shots) and shots is None and taken >= (spec.shots or math.inf):
             lifted["shots"] = None
+        used = taken + opened.pilot_shots()
+        if (precision or shots) and total_shots is None and used >= (spec.total_shots or math.inf):
+            lifted["total_shots"] = None
         return _go(opened, replace(experiment, spec=spec.model_copy(update=lifted)), options, progress)
 
 
@@ -199,7 +209,7 @@ def _shown_backend(name: str) -> str:
 def _amounts(experiment: Experiment) -> dict[str, Any]:
     spec = experiment.spec
     method = Method(**spec.estimator.model_dump(), levels=spec.levels if spec.levels > 1 else None)
-    goal = Goal(spec.shots, spec.precision, spec.budget, method)
+    goal = Goal(spec.shots, spec.precision, spec.budget, method, spec.total_shots)
     return {"name": spec.name, "experiment": experiment, "goal": goal}
 
 
@@ -241,7 +251,10 @@ def _go(store: Store, experiment: Experiment, options: Options, progress: bool |
         taken = store.template_shots(stage.number).total() if stage else 0
         # Consent was for the old goal, so it lapses with it.
         store.update(**amounts, goal_since=taken, finished=False, approved=0.0)
-    elif any(getattr(stored, key) != getattr(experiment.spec, key) for key in ("name", "backend", "price")):
+    elif any(
+        getattr(stored, key) != getattr(experiment.spec, key)
+        for key in ("name", "backend", "price", "cross_check")
+    ):
         store.update(**amounts)
     try:
         with observing(progress) as observer, running_on(store, options.backend):
@@ -251,6 +264,8 @@ def _go(store: Store, experiment: Experiment, options: Options, progress: bool |
             if finished and (store.facts.unbilled or any(job.is_set_aside for job in store.jobs())):
                 with suppress(EigenshotError):
                     Run(store, experiment, observer, options).revisit()
+            if finished:
+                keep_solution(store, experiment, observer)
             result = conclude(store) if finished else Run(store, experiment, observer, options).finish()
     except BackendError as error:
         again = (

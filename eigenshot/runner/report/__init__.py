@@ -112,7 +112,7 @@ class _Analysis:
         store, stage, result = self._selection.store, self._selection.stage, self._result
         wide, narrow = self.figures(_WIDE), self.figures(_NARROW)
         summary = dict(summary_rows(result)) if result else {}
-        for shown_apart in ("store", "error budget", "chosen"):
+        for shown_apart in ("store", "error budget", "chosen", "assumed"):
             summary.pop(shown_apart, None)
         return {
             "name": store.facts.name,
@@ -122,6 +122,7 @@ class _Analysis:
             "failure": self._failure,
             "summary": list(summary.items()),
             "choices": result.choices if result else [],
+            "assumptions": result.assumptions if result else [],
             "captions": self._shots.CAPTIONS,
             "warnings": result.warnings if result else [],
             "budget": sections.error_budget(result, stage) if result else [],

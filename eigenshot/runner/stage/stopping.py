@@ -16,6 +16,9 @@ from eigenshot.runner.store.goal import Goal
 # Refitting only when the shots have grown by this factor keeps the cost per shot constant.
 _REFIT_GROWTH = 1.1
 _PATIENCE_WITH_A_PEAK = 30
+# More shots may show the levels that bias a fit. That hope is given up at this many times the shots that were
+# planned, once the standard error is this share of the precision.
+_PATIENCE_WITH_A_BIAS, _SMALL_STDERR = 5, 0.3
 
 
 class StoppingRule:
@@ -30,7 +33,9 @@ class StoppingRule:
         self._store, self._stage, self._observer = store, stage, observer
         self._planned = stage.settings.shots
         pilot = stage.role == "pilot"
-        self.limit = self._planned if pilot else goal.shots
+        left = goal.total_shots and max(goal.total_shots - store.pilot_shots(stage.number), 0)
+        limits = (self._planned if pilot else goal.shots, left)
+        self.limit = min((limit for limit in limits if limit is not None), default=None)
         self.precision = None if pilot else goal.precision
         self.meter = None if pilot else meter_for(stage, goal.method)
         self._growth = 1.0 if every_batch else _REFIT_GROWTH
@@ -64,9 +69,13 @@ class StoppingRule:
         if self.precision is None:
             return self.limit or self.shots
         total = max(self._planned, self.shots + 1)
-        if self._reading is not None and self._reading.settled:
+        if self._reading is not None and self._reading.settled and self._reading.complete:
             ratio = max(_shortfall(level, self.precision) for level in self._reading.asked)
-            total = max(self.shots + 1, math.ceil(self._reading.shots * min(ratio, 1e9) ** 2))
+            total = max(
+                self.shots + 1,
+                self._stage.settings.least_shots,
+                math.ceil(self._reading.shots * min(ratio, 1e9) ** 2),
+            )
         return min(total, self.limit or total)
 
     def selection(self) -> Selection:
@@ -98,8 +107,18 @@ class StoppingRule:
         if self.precision is None:
             return False
         fit = self._reading
-        if fit is not None and fit.settled:
-            return all(_shortfall(level, self.precision) <= 1 for level in fit.asked)
+        late = self.shots >= _PATIENCE_WITH_A_BIAS * self._planned
+        if (
+            fit
+            and late
+            and fit.complete
+            and all(one.stderr <= _SMALL_STDERR * self.precision for one in fit.asked)
+        ):
+            return True
+        if fit is not None and fit.settled and fit.complete:
+            return self.shots >= self._stage.settings.least_shots and all(
+                _shortfall(level, self.precision) <= 1 for level in fit.asked
+            )
         # With no limit on shots, a peak that never shows or never settles must not run for ever.
         patience = max(10 * self._planned, 5000 * self._stage.sampling.overhead**2)
         return self.limit is None and self.shots >= patience * (1 if fit is None else _PATIENCE_WITH_A_PEAK)
@@ -108,6 +127,6 @@ class StoppingRule:
 def _shortfall(reading: Reading, precision: float) -> float:
     """How many times too large the errors are that fall with the shots. At most 1 once the run may stop."""
     if not within_reach(precision, reading.floor):
-        return reading.stderr / precision
-    falling = math.sqrt(reading.total_error**2 - reading.floor**2)
+        return math.sqrt(max(reading.stderr**2 - reading.pilots_stderr**2, 0.0)) / precision
+    falling = math.sqrt(max(reading.total_error**2 - reading.floor**2, 0.0))
     return falling / stderr_for(precision, reading.floor)

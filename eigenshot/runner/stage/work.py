@@ -20,8 +20,8 @@ from eigenshot.circuits.template.encoding import decode_templates, encode_templa
 from eigenshot.errors import InputError
 from eigenshot.experiments.batching import Batching, Cut, stage_batching
 from eigenshot.experiments.chips import is_unpriced
+from eigenshot.experiments.costs import needs_steps
 from eigenshot.experiments.experiment import Experiment
-from eigenshot.experiments.planner.footprint import needs_steps
 from eigenshot.experiments.settings import Settings
 from eigenshot.experiments.stage import Stage, compile_stage, knows_noise
 from eigenshot.runner.store import Circuits, Sampling, StageDetails, StageRecord, Store, StoredBatch
@@ -111,22 +111,25 @@ def _programs(experiment: Experiment, device: Device, stage: Stage) -> tuple[Pro
 
 
 def new_work(
-    experiment: Experiment, loader: Loader, device: Device, settings: Settings, number: int, seed: int
+    experiment: Experiment,
+    loader: Loader,
+    device: Device,
+    settings: Settings,
+    number: int,
+    seed: int,
+    pilot_shots: int = 0,
 ) -> Work:
     """Compile a stage and check that the backend takes it. Nothing is stored or spent."""
     stage = compile_stage(experiment, device, settings)
     programs = _programs(experiment, device, stage)
     (limits, prices), spec = loader.begin(programs, device), experiment.spec
     measuring = settings.role == "measurement"
-    shots = settings.shots
-    if measuring and spec.shots is not None:
-        shots = spec.shots if spec.precision is None else min(shots, spec.shots)
-    batching, _ = stage_batching(spec, settings, shots, limits, prices[0], stage.overhead, programs[0].recipe)
-    if measuring and not any(batching.cuts(0, Counter(), spec.shots, limits)):
+    most = spec.most_shots(pilot_shots)
+    batching, _ = stage_batching(spec, settings, most, limits, prices[0], stage.overhead)
+    if measuring and not any(batching.cuts(0, Counter(), most, limits)):
         fewest = max(limits.min_shots, limits.min_shots_per_circuit)
-        raise InputError(
-            f"shots: {spec.shots} is below the {fewest} that one job on {device.name} must hold. Raise it."
-        )
+        given = f"shots: {most} is" if most == spec.shots else f"total_shots: the {most} that are left are"
+        raise InputError(f"{given} below the {fewest} that one job on {device.name} must hold. Raise it.")
     stepped = needs_steps(experiment.following(settings.strategy), device)
     interval, norm = settings.interval, None
     if measuring and spec.unitary and spec.unitary.walk:
@@ -151,17 +154,16 @@ def new_work(
     fidelity = min(stage.fidelities)
     is_known = device.injects_noise or (fidelity < 1 and knows_noise(experiment, device))
     details = StageDetails(
-        settings=replace(settings, twirl=stage.settings.twirl),
+        settings=replace(settings, twirl=stage.settings.twirl, evidence=None),
         batching=batching,
         pec_model=model_to_json(stage.pec_model),
         pec_source=getattr(stage.pec_model, "source", None),
         fidelity=fidelity if is_known else None,
         simulated=not device.hardware,
-        trotter_error=settings.trotter_error,
-        trotter_exact=settings.trotter_exact,
+        trotter_error=settings.systematic.trotter if settings.systematic else 0.0,
+        trotter_exact=not stepped,
         systematic=settings.systematic,
-        explained=settings.explained,
-        forecast=settings.forecast,
+        evidence=settings.evidence,
         choices=settings.strategy.reasons if settings.strategy else (),
         deepest=max((one.count(CZ) for one in stage.templates if one), default=None),
         warnings=stage.settings.warnings,

@@ -53,7 +53,7 @@ def upgraded_details(details: dict[str, Any]) -> dict[str, Any]:
     details = details | {"warnings": notices(details["warnings"]), "pec_source": model.get("source")}
     if settings := details.get("settings"):
         details["deepest"] = details["resources"].get("two_qubit_gates")
-        # A pilot's findings were its round and fidelity.
+        # A pilot's findings held its fidelity.
         findings = settings["findings"]
         details["settings"] = settings | findings
         details["settings"] |= {

@@ -77,9 +77,12 @@ class Method:
 
 @dataclass(frozen=True)
 class Goal:
-    """`shots` is the most that the measurement may take; pilots come on top, but count towards `budget`."""
+    """`shots` is the most that the measurement may take; pilots come on top, but count towards `total_shots`
+    and `budget`.
+    """
 
     shots: int | None = None
     precision: float | None = None
     budget: float | None = None
     method: Method = field(default_factory=Method)
+    total_shots: int | None = None

@@ -13,14 +13,26 @@ from eigenshot.errors import Notice
 from eigenshot.estimators.samples import Samples
 from eigenshot.experiments.batching import Batching
 from eigenshot.experiments.budget import Systematic
-from eigenshot.experiments.forecast import Forecast
-from eigenshot.experiments.settings import Role, Settings
+from eigenshot.experiments.settings import Evidence, Role, Settings
 from eigenshot.runner.store.goal import Goal
 from eigenshot.runner.store.shots import Circuits, Sampling, StoredBatch
 
 
 class Record(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True, ser_json_inf_nan="constants")
+
+
+class Solution(Record):
+    """A classical solution, for the cross-check alone.
+
+    `energies` and `overlaps` are of the levels that the start state touches; above `known` there may be more.
+    `ground` is the lowest level of all, and for electrons the lowest with as many of them.
+    """
+
+    energies: tuple[float, ...]
+    overlaps: tuple[float, ...]
+    known: float | None = None
+    ground: float | None = None
 
 
 class Facts(Record):
@@ -52,6 +64,7 @@ class Facts(Record):
     finished: bool = False
     result: dict[str, Any] | None = None
     no_peak: str | None = None
+    solution: Solution | None = None
 
 
 class Resources(Record):
@@ -71,7 +84,7 @@ class Provenance(Record):
 
     `fidelity` is None if it is unknown. `pec_source` says where PEC's model came from, and `ordered` that
     the batches are in the order in which they were taken. `choices` are the planner's reasons, and
-    `deepest` the most two-qubit gates in a circuit. `systematic` and `explained` are as in `Settings`.
+    `deepest` the most two-qubit gates in a circuit. `systematic` and `evidence` are as in `Settings`.
     """
 
     trotter_error: float | None = None
@@ -83,8 +96,7 @@ class Provenance(Record):
     choices: tuple[str, ...] = ()
     deepest: int | None = None
     systematic: Systematic | None = None
-    explained: bool = False
-    forecast: Forecast | None = None
+    evidence: Evidence | None = None
 
 
 class StageDetails(Provenance):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import sqlite3
 import time
 import zlib
@@ -193,6 +194,11 @@ class Store:
         """The stored shots of each template."""
         query = "SELECT {template} AS which, sum(shots) FROM batches WHERE stage = ? GROUP BY which"
         return Counter(dict(self._select(query, stage)[0]))
+
+    def pilot_shots(self, before: float = math.inf) -> int:
+        """The stored shots of the pilots, or of those `before` this stage."""
+        pilots = (stage.number for stage in self.stages() if stage.role == "pilot" and stage.number < before)
+        return sum(self.template_shots(number).total() for number in pilots)
 
     def batches(self, stage: int, numbers: Iterable[int] | None = None) -> Iterator[StoredBatch]:
         """One short read each, so that memory stays flat and a writer never waits long."""

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from eigenshot.backends.solvers.density import outcome_harmonics
 from eigenshot.circuits.device import Device
-from eigenshot.circuits.noise.density import outcome_harmonics
 from eigenshot.circuits.routing import route, route_series
 from eigenshot.circuits.template import CZ, Gate, Measure, qubits_of
 from eigenshot.errors import InputError

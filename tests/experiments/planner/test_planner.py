@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 import pytest
+from eigenshot.experiments.planner.bounds import level_bounds
 
 import eigenshot
 from eigenshot.circuits.evolution.product_formula import commuting_layers
 from eigenshot.circuits.paulis import Hamiltonian
 from eigenshot.experiments.planner import trotter
-from eigenshot.experiments.planner.bounds import level_bounds
 from tests.reference import ISING, matrix, trotter_unitary
 
 CHAIN = {"X0": -1.0, "X1": -0.8, "X2": -0.9, "Z0 Z1": -0.7, "Z1 Z2": -0.6, "Y0 Y2": 0.2}

@@ -3,12 +3,12 @@
 from pathlib import Path
 
 import pytest
+from eigenshot.experiments.planner.strategy import choose_strategy
 
 import eigenshot
 from eigenshot.backends.registry import open_backend
 from eigenshot.experiments import examples
 from eigenshot.experiments.loading import load_experiment
-from eigenshot.experiments.planner.strategy import choose_strategy
 
 H2 = {"file": str(Path(examples.__file__).with_name("h2.fcidump"))}
 NOISE = {"kind": "gate", "one_qubit": 1e-4, "two_qubit": 1e-3, "readout": 5e-3}

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from eigenshot.experiments.planner.levels import StepLevels
+from eigenshot.experiments.planner.series import circuits, measurement
 
 import eigenshot
 from benchmarks.gate_noise import noise, study
 from benchmarks.gate_noise_problems import four_problems, other_problems
-from eigenshot.experiments.planner.levels import StepLevels
-from eigenshot.experiments.planner.series import circuits, measurement
 from eigenshot.runner.store import Store
 
 CASES = {case.name: case for case in (*four_problems(None), *other_problems(None))}

@@ -14,6 +14,7 @@ from eigenshot.estimators.grid.counts import Counts
 from eigenshot.estimators.grid.estimate import fit_counts, level_intervals
 from eigenshot.estimators.grid.tally import Chunk, by_offset, by_phase
 from eigenshot.estimators.methods import named_estimator
+from eigenshot.experiments.budget import Systematic
 from eigenshot.runner.analysis.meters.meter import Reading, prior_of, together
 from eigenshot.runner.analysis.meters.peak import PeakMeter
 from eigenshot.runner.analysis.selection import Selection
@@ -80,9 +81,10 @@ class GridMeter(PeakMeter):
             warnings=tuple(warnings),
         )
         # The interval allows for the background already, so the budget is not shown it.
-        own = (ends[0] / time, ends[1] / time) if self._count else None
-        systematic, _ = self._budget(selection, reading, (0,), own)
-        return replace(reading, systematic=systematic, background=fit.background)
+        systematic = Systematic(selection.stage.details.trotter_error or 0.0)
+        return replace(
+            reading, systematic=systematic, background=fit.background, resolution=sampling.kernel.width / time
+        )
 
 
 def counted_on_grid(selection: Selection, signed: bool) -> Counts | None:

@@ -13,7 +13,7 @@ from eigenshot.errors import Notice
 from eigenshot.estimators.limit import limiting_phase
 from eigenshot.estimators.methods import ESTIMATORS
 from eigenshot.estimators.methods.decay import SeriesFit
-from eigenshot.experiments.budget import Systematic, ruled_noise_bias
+from eigenshot.experiments.budget import UNCALIBRATED, Systematic
 from eigenshot.runner.analysis.meters.meter import Meter, Reading, gap_error
 from eigenshot.runner.analysis.meters.peak import PeakMeter
 from eigenshot.runner.analysis.meters.series import SeriesMeter
@@ -27,8 +27,9 @@ from eigenshot.runner.store.goal import Method
 _PULL_REACH = 20
 # Within this many widths of the edge, it also shows in the tests of the peak's shape.
 _MISSHAPEN = 1.5
-# There, noise that only widens a peak shifts the energy too: by up to this many times the usual rule.
-_BROADENING = 1.5
+# There, noise that only widens a peak shifts the energy too: by up to this many widths for each spoilt shot
+# against a clean one.
+_BROADENING = 0.075
 # A series may fit a level at the band's edge this far beyond it, in radians at its longest time.
 _PAST_THE_EDGE = 1.5
 
@@ -37,8 +38,7 @@ class WalkMeter(Meter):
     def __init__(self, stage: StageRecord, method: Method, interval: tuple[float, float]) -> None:
         self._sampling = sampling = stage.sampling
         self._scale, self._ends = sampling.scale, sampling.phase_interval(interval)
-        series, planned = sampling.circuit.series, interval == sampling.interval
-        self._budget = stage.details.systematic if planned and stage.details.explained else None
+        series = sampling.circuit.series
         self._odds = 1 / max(stage.details.fidelity or 1.0, 1e-9) - 1
         margin = _PAST_THE_EDGE / max(one.time for one in stage.samplings) * series
 
@@ -76,17 +76,15 @@ class WalkMeter(Meter):
         edge = min(self._ends, key=lambda end: abs(end - phase))
         silent = ["at-edge"] * (abs(math.sin(edge)) < 1e-9)
         if silent and abs(edge - phase) < _MISSHAPEN * sampling.kernel.width:
-            shifts = placed.systematic
-            if self._budget:
-                # The mirror image changes the peak's shape, and no other level is there to do so.
-                shifts, silent = (
-                    replace(shifts, levels=self._budget.levels),
-                    [*silent, "misfit", "second-peak"],
-                )
-            if shifts.noise and not placed.signed:
-                ruled = ruled_noise_bias(sampling.kernel.width / sampling.time, self._odds)
-                shifts = replace(shifts, noise=max(shifts.noise, _BROADENING * ruled))
-            placed = replace(placed, systematic=shifts)
+            # The mirror image gives the peak another shape, which then tells nothing of noise or other levels.
+            noise = sampling.kernel.width / sampling.time * min(_BROADENING * self._odds, 3.0)
+            shifts = Systematic(
+                noise=noise * bool(placed.systematic.noise) * (UNCALIBRATED if placed.signed else 1)
+            )
+            placed, silent = (
+                replace(placed, systematic=shifts, passing=0.0),
+                [*silent, "misfit", "second-peak"],
+            )
         # Folding returns the part of the kernel that lies beyond the edge, which the fit takes to be lost.
         inside = float(sampling.kernel.integral(-math.pi - phase, -phase))
         unsigned = sampling.signed and not placed.signed and not sampling.circuit.rejects
@@ -143,6 +141,7 @@ def _in_energy(placed: Reading, energy_at: Callable[[float], float]) -> Reading:
         ci95=(energy + slope * (placed.ci95[0] - place), energy + slope * (placed.ci95[1] - place)),
         systematic=Systematic(0.0, slope * shifts.noise, slope * shifts.levels),
         passing=slope * placed.passing,
+        resolution=max(abs(energy_at(place + side * placed.resolution) - energy) for side in (-1, 1)),
     )
 
 
@@ -160,17 +159,14 @@ class _PairedSeriesMeter(SeriesMeter):
                 stderr = fit.stderr * float(mean / np.linalg.norm(fitted.influence(target)))
                 weight = fit.weight + abs(term.amplitude)
                 place = -abs(fitted.nearest(fit.energy + apart / 2, 0.0))
-                # The forecast is of the term inside the band.
                 inner = target if fitted.nearest(own.energy, 0.0) < 0 else index
-                step = replace(
-                    fit.steps[0], target=inner, energy=fitted.nearest(fitted.terms[inner].energy, place)
-                )
+                step = replace(fit.steps[0], target=inner, energy=place, stderr=stderr)
                 return replace(fit, steps=(step,), energy=place, stderr=stderr, weight=weight)
         # Near the edge the two blend into one term, and may lie up to a resolution apart.
         gap = abs(fitted.nearest(-own.energy, own.energy) - own.energy)
         if gap > fitted.resolution:
             return replace(fit, weight=2 * fit.weight)
-        return replace(fit, unseen=max(fit.unseen, fitted.resolution / 4))
+        return replace(fit, steps=(replace(fit.steps[0], unseen=max(fit.unseen, fitted.resolution / 4)),))
 
 
 def on_axis(result: Result, sampling: Sampling) -> Result:

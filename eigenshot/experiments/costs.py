@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 import statistics
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import or_
 
 import numpy as np
 
 from eigenshot.circuits.device import Device
+from eigenshot.circuits.evolution.layers import plain_layers
 from eigenshot.circuits.evolution.product_formula import (
     MAX_EXACT_QUBITS,
     diagonalised,
@@ -17,18 +20,15 @@ from eigenshot.circuits.evolution.product_formula import (
 )
 from eigenshot.circuits.evolution.steps import is_searched, ladder_step, trotter_step
 from eigenshot.circuits.forms.form import Form
-from eigenshot.circuits.mitigation.variants import UNMITIGATED
-from eigenshot.circuits.noise.models import NoiseModel, PauliRates
+from eigenshot.circuits.noise.models import GlobalDepolarizing, NoiseModel, PauliRates
 from eigenshot.circuits.paulis import Hamiltonian
 from eigenshot.circuits.recipe import Problem, Recipe
 from eigenshot.circuits.template import CZ, Block, Gate
 from eigenshot.circuits.template.builder import Builder
-from eigenshot.circuits.windows import Window
+from eigenshot.circuits.windows import Window, stand_in
 from eigenshot.errors import InputError
 from eigenshot.experiments.chips import with_chosen_qubits
 from eigenshot.experiments.experiment import Experiment
-from eigenshot.experiments.planner.shot_yield import stand_in
-from eigenshot.experiments.planner.trotter import commutes
 from eigenshot.experiments.problems.amplitudes import echelon_basis
 from eigenshot.experiments.settings import Settings, TemplatePlan
 from eigenshot.experiments.stage import compile_stage, expected_noise, pec_model
@@ -43,6 +43,8 @@ _SWAP_FACTOR = 1.8
 _MAX_LOSS = 700.0
 # A plan fills this much of the longest circuit that a device runs, since its gate counts are estimates.
 USABLE_ROOM = 0.9
+# No simulator here holds a larger state.
+_MAX_SIMULATED = 24
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,18 @@ def typical_loss(table: dict) -> float:
     return -math.log1p(-min(statistics.median(errors[: 1 + 3 * len(errors) // 4] or [0]), 0.99))
 
 
+@lru_cache(maxsize=4)
+def active_qubits(hamiltonian: Hamiltonian) -> int:
+    """The mask of the qubits that some term acts on."""
+    return reduce(or_, (pauli.x | pauli.z for pauli, _ in hamiltonian.terms), 0)
+
+
+def commutes(hamiltonian: Hamiltonian) -> bool:
+    """Whether the evolution needs no Trotter steps."""
+    few = [pauli for pauli, _ in hamiltonian.terms[:: 1 + len(hamiltonian.terms) // 100]]
+    return all(p.commutes_with(q) for p in few for q in few) and len(plain_layers(hamiltonian)) <= 1
+
+
 def needs_steps(experiment: Experiment, device: Device) -> bool:
     """Whether the evolution is made of Trotter steps, and so has their error."""
     trotterised = device.runs_gates and experiment.spec.evolution.method != "exact"
@@ -115,13 +129,19 @@ def _hardware_seconds(footprint: Footprint) -> float:
 
 
 class Costs:
-    def __init__(self, experiment: Experiment, device: Device) -> None:
+    """For the experiment's own mitigation. Gates lose `noise_scale` times what the noise model says."""
+
+    def __init__(self, experiment: Experiment, device: Device, noise_scale: float = 1.0) -> None:
         device = with_chosen_qubits(device, experiment.spec)
         self.experiment, self.device = experiment, device
         self.noise = expected_noise(experiment, device)
         self.depth_matters = isinstance(self.noise, PauliRates)
+        # Whether noise can feed other levels and make ghosts.
+        self.feeds = device.runs_gates and not isinstance(self.noise, GlobalDepolarizing | None)
+        self.noise_scale = noise_scale if self.depth_matters else 1.0
         problem = experiment.problem
         self.system = problem.hamiltonian.qubits
+        self._active = self.system if problem.unitary else active_qubits(problem.hamiltonian).bit_count()
         exact = experiment.spec.evolution.method == "exact"
         self.needs_steps = needs_steps(experiment, device)
         # Routing merges all the gates on one pair of qubits, and so every step of a one-qubit system.
@@ -134,11 +154,21 @@ class Costs:
         self._gate_scale, self._loss_scale, self._overhead_scale = np.ones(2), 1.0, 1.0
         self._typical: dict[int, np.ndarray] = {}
         self._counted: dict[tuple[str, Window, float], np.ndarray] = {}
-        self._compiled: dict[tuple[Recipe, bool], Footprint] = {}
+        self._compiled: dict[Recipe, Footprint] = {}
 
     def width(self, form: Form, window: Window) -> int:
         # A large window's ladder is as wide as its stand-in's, and far slower to find.
         return self.system + form.controls(stand_in(window) if form.needs_feedback else window)
+
+    @property
+    def can_run(self) -> bool:
+        """Whether the system is not too large for a simulator. Qubits that nothing acts on are free."""
+        return self.device.hardware or self._active <= _MAX_SIMULATED
+
+    @property
+    def cancels_exactly(self) -> bool:
+        """Whether PEC's model is the very noise that the shots meet."""
+        return self.device.injects_noise and self.experiment.pec_is_exact
 
     def fits(self, footprint: Footprint) -> bool:
         return self.device.room_for(footprint.two_qubit, footprint.one_qubit) <= USABLE_ROOM
@@ -186,14 +216,21 @@ class Costs:
             self._typical[id(model)] = np.array([*map(typical_loss, tables)])
         return float(self._typical[id(model)] @ [*gates, recipe.bits, gates[0] * width])
 
-    def estimate(self, recipe: Recipe, mitigated: bool) -> Footprint:
-        if (recipe, mitigated) in self._compiled:
-            return self._compiled[recipe, mitigated]
+    def estimate(self, recipe: Recipe) -> Footprint:
+        modelled, scale = self._compiled.get(recipe) or self._extrapolated(recipe), self.noise_scale
+        if scale == 1:
+            return modelled
+        # PEC inverts the model, however much worse the device is.
+        return replace(
+            modelled, fidelity=modelled.fidelity**scale, overhead=modelled.overhead ** min(scale, 1)
+        )
+
+    def _extrapolated(self, recipe: Recipe) -> Footprint:
         width = self.width(recipe.circuit, recipe.window)
         calls = self.experiment.problem.evolution.calls(recipe.time, 2**recipe.window.qubits - 1)
         gates = self._gates(recipe) * self._swaps * self._gate_scale
         loss = self._loss(self.noise, gates, recipe, width) * (self._loss_scale if self.depth_matters else 1)
-        inverted = self._loss(self._inverted if mitigated else None, gates, recipe, width)
+        inverted = self._loss(self._inverted, gates, recipe, width)
         overhead = self.experiment.mitigation.overhead(inverted * self._overhead_scale, self._inverted)
         two_qubit, one_qubit = gates.tolist()
         return Footprint(width, two_qubit, one_qubit, calls, math.exp(-min(loss, _MAX_LOSS)), overhead)
@@ -209,35 +246,43 @@ class Costs:
             return recipe.window.qubits <= 10 and czs / 2**recipe.window.qubits <= _MAX_COMPILED / 10
         return bool(self._step_gates()[0][0] * recipe.window.qubits <= _MAX_COMPILED)
 
-    def correct(self, recipe: Recipe, mitigated: bool) -> bool:
-        """Compile one recipe and scale all estimates to match it. Returns whether they moved by much."""
-        if (recipe, mitigated) in self._compiled or not self.can_compile(recipe):
-            return False
-        kind = (self.experiment.mitigation if mitigated else UNMITIGATED).name
+    def compiled(self, recipes: Sequence[Recipe]) -> list[Footprint] | None:
+        """The footprints of these templates as one stage, if they compile within a few seconds."""
+        if not self.can_compile(recipes[0]):
+            return None
+        plans = tuple(map(TemplatePlan, recipes))
         try:
-            stage = compile_stage(
-                self.experiment, self.device, Settings("pilot", (TemplatePlan(recipe),), (0, 1), 0, kind)
-            )
-            fidelity, overhead = stage.fidelities[0], stage.overhead
+            settings = Settings("pilot", plans, (0, 1), 0, self.experiment.mitigation.name)
+            stage = compile_stage(self.experiment, self.device, settings)
+            rows = list(zip(recipes, stage.templates, stage.fidelities, stage.variants, strict=True))
         except InputError:
-            # The same error meets the user if this recipe is the one that runs.
+            # The same error meets the user if these recipes are the ones that run.
+            return None
+        for recipe, template, fidelity, variants in rows:
+            assert template is not None
+            gates, calls = (template.count(CZ), template.count(Gate)), self._extrapolated(recipe).calls
+            self._compiled[recipe] = Footprint(
+                template.width, *gates, calls, fidelity, variants.overhead, True
+            )
+        return [self.estimate(recipe) for recipe in recipes]
+
+    def correct(self, recipe: Recipe) -> bool:
+        """Compile one recipe and scale all estimates to match it. Returns whether they moved by much."""
+        if recipe in self._compiled or not self.compiled([recipe]):
             return False
-        (template,) = stage.templates
-        assert template is not None
-        gates = np.array([template.count(CZ), template.count(Gate)], float)
-        before = self.estimate(recipe, mitigated)
-        self._gate_scale *= (gates + 1) / (np.array([before.two_qubit, before.one_qubit]) + 1)
-        scaled = self.estimate(recipe, mitigated)
+        before, after = self._extrapolated(recipe), self._compiled[recipe]
+        self._gate_scale *= np.add([after.two_qubit, after.one_qubit], 1) / np.add(
+            [before.two_qubit, before.one_qubit], 1
+        )
+        scaled, fidelity, overhead = self._extrapolated(recipe), after.fidelity, after.overhead
         if min(fidelity, scaled.fidelity) > 1e-200 and max(fidelity, scaled.fidelity) < 1:
             self._loss_scale *= math.log(fidelity) / math.log(scaled.fidelity)
         if min(overhead, scaled.overhead) > 1 and max(overhead, scaled.overhead) < 1e200:
             self._overhead_scale *= math.log(overhead) / math.log(scaled.overhead)
-        two_qubit, one_qubit = gates.tolist()
-        after = Footprint(template.width, two_qubit, one_qubit, before.calls, fidelity, overhead, True)
-        self._compiled[recipe, mitigated] = after
         return not (
             math.isclose(fidelity, before.fidelity, rel_tol=0.15)
             and math.isclose(overhead, before.overhead, rel_tol=0.15)
+            and self.fits(after) == self.fits(before)
         )
 
     def seconds(self, footprint: Footprint) -> float:
@@ -252,10 +297,10 @@ class Costs:
             return _hardware_seconds(footprint)
         if not device.jumps_steps:
             return 1e-3 + gates * (5e-6 + 2e-9 * 2.0 ** min(footprint.width, 200))
-        amplitudes = 2.0 ** min(self.system, 200)
+        amplitudes = 2.0 ** min(self._active, 200)
         seconds = 3e-10 * gates * amplitudes
         # In a small enough symmetry sector, local jumps over repeated steps.
-        if self.system <= 14 and (sector := _sector_size(self.experiment.problem)) <= 512:
+        if self._active <= 14 and (sector := _sector_size(self.experiment.problem)) <= 512:
             jumps = footprint.calls.bit_length() * (4 if footprint.fidelity < 1 else 1)
             seconds = min(seconds, 1e-9 * jumps * amplitudes * (sector + 200 / amplitudes))
         return 2e-6 + seconds

@@ -10,9 +10,9 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from eigenshot.backends.solvers.transfer import Density, Step, compile_block, distinct_offsets
 from eigenshot.circuits.noise.models import GlobalDepolarizing, LocalDepolarizing, NoiseModel
 from eigenshot.circuits.noise.placement import place_noise
-from eigenshot.circuits.noise.transfer import Density, Step, compile_block, distinct_offsets
 from eigenshot.circuits.template import CZ, Block, Gate, Measure, Reset, Template
 
 # a + b·cos r + c·sin r from its values at r = 0, 2π/3 and 4π/3.

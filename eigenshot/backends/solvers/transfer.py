@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eigenshot.backends.solvers.runs import Run, contract, fronted
 from eigenshot.circuits.noise.placement import COMMUTATION, Locations
-from eigenshot.circuits.noise.runs import Run, contract, fronted
 from eigenshot.circuits.paulis import MATRICES, X, Y
 from eigenshot.circuits.template import CZ, Block, Gate, Measure, Reset
 

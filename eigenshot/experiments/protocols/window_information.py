@@ -1,48 +1,46 @@
-"""What one shot tells about the energy: its spread by Fisher information, and the bias from leakage."""
+"""What one shot of a window circuit tells about the energy: its spread by Fisher information, and the bias from leakage."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from eigenshot.circuits.recipe import Recipe
-from eigenshot.circuits.windows import Window
+from eigenshot.circuits.scale import Range
+from eigenshot.circuits.windows import Window, stand_in
 from eigenshot.estimators import Kernel
 from eigenshot.estimators.information import fringe_shots, leakage_bias, shot_variance
-from eigenshot.experiments.planner.bounds import Range
+from eigenshot.experiments.budget import HARMFUL
 
-# From this size on, a window's kernel keeps its shape in bins, so a larger one need not be built.
-_STAND_IN_QUBITS = 8
 # The part of the interval that is worked out, in peak widths either side of the level.
 _REACH = 12
-# Many local errors leave the outcome alone, so the peak keeps about fidelity**HARMFUL of its height. Others
-# scramble a few bits, and leave about _NEAR_PEAK of their shots in each width. Both fit simulated circuits.
-HARMFUL, _NEAR_PEAK = 0.75, 0.04
+# Local errors that scramble only a few bits leave about this share of their shots in each width of the peak.
+_NEAR_PEAK = 0.04
 
 
 @dataclass(frozen=True)
-class Scene:
-    """The spectrum as the planner takes it to be. `neighbours` holds (energy, overlap) pairs.
+class Surroundings:
+    """A level in its interval, as it is believed to be. `neighbours` holds (energy, overlap) pairs.
 
-    Where several levels are measured, `parts` has a scene for each, and this one spans them all.
+    Where several levels are measured, `parts` has an entry for each, and this one spans them all.
     """
 
     interval: Range
     energy: float
     overlap: float
     neighbours: tuple[tuple[float, float], ...]
-    parts: tuple[Scene, ...] = ()
+    parts: tuple[Surroundings, ...] = ()
 
     @property
-    def each(self) -> tuple[Scene, ...]:
+    def each(self) -> tuple[Surroundings, ...]:
         return self.parts or (self,)
 
 
-class Yield(NamedTuple):
+class Information(NamedTuple):
     """`spread` is the standard error times √shots, and `bias` the shift by neighbours, both in energy.
     `dilution` is how many shots are worth one noiseless shot on an eigenstate, and `least` how many
     tell the peak from its fringes.
@@ -54,17 +52,7 @@ class Yield(NamedTuple):
     least: float = 0.0
 
 
-@lru_cache(maxsize=256)
-def stand_in(window: Window) -> Window:
-    """A small window whose kernel has the same shape, in bins."""
-    dropped = max(0, window.qubits - _STAND_IN_QUBITS)
-    if window.sigma is None:
-        return replace(window, qubits=window.qubits - dropped)
-    dropped = min(dropped, max(0, int(math.log2(0.1 / window.sigma))))
-    return replace(window, qubits=window.qubits - dropped, sigma=window.sigma * 2**dropped)
-
-
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=128)
 def kernel_of(window: Window) -> Kernel:
     return Kernel.from_window(window.amplitudes)
 
@@ -77,26 +65,26 @@ def peak_width(window: Window, time: float) -> float:
 
 # Every stage of a run weighs the same designs again.
 @lru_cache(maxsize=4096)
-def shot_yield(
-    recipe: Recipe, scene: Scene, fidelity: float, overhead: float, local: bool, signed: bool
-) -> Yield:
+def shot_information(
+    recipe: Recipe, around: Surroundings, fidelity: float, overhead: float, local: bool, signed: bool
+) -> Information:
     """`local` says that the noise is not flat; `signed` that nu-fmpe estimates, and not fmpe."""
-    if scene.parts:
-        yields = np.array(
-            [shot_yield(recipe, part, fidelity, overhead, local, signed) for part in scene.parts]
+    if around.parts:
+        each = np.array(
+            [shot_information(recipe, part, fidelity, overhead, local, signed) for part in around.parts]
         )
         if recipe.circuit.rejects:  # Trial phases range over the whole interval.
-            thinned = np.ptp(scene.interval) / np.ptp([part.interval for part in scene.parts], axis=1)
-            yields *= thinned[:, None] ** np.array([0.5, 0, 1, 1])
-        return Yield(*yields.max(0).tolist())
+            thinned = np.ptp(around.interval) / np.ptp([part.interval for part in around.parts], axis=1)
+            each *= thinned[:, None] ** np.array([0.5, 0, 1, 1])
+        return Information(*each.max(0).tolist())
     small = stand_in(recipe.window)
     kernel, zoom = kernel_of(small), 2.0 ** (recipe.window.qubits - small.qubits)
     rate, rejection = recipe.time * zoom, recipe.circuit.rejects
-    edges = rate * (np.array(scene.interval) - scene.energy)
+    edges = rate * (np.array(around.interval) - around.energy)
     cut = np.clip(edges, -_REACH * kernel.envelope, _REACH * kernel.envelope)
     # Neighbours keep their distance from the edge where the interval is cut.
-    energies, overlaps = np.array(scene.neighbours).reshape(-1, 2).T
-    places = rate * (energies - scene.energy)
+    energies, overlaps = np.array(around.neighbours).reshape(-1, 2).T
+    places = rate * (energies - around.energy)
     beyond = places - np.clip(places, *edges)
     places = np.clip(places, *cut) + (beyond if zoom == 1 else np.clip(beyond, -math.pi / 2, math.pi / 2))
 
@@ -105,13 +93,13 @@ def shot_yield(
     survival = max(fidelity / math.sqrt(overhead), 1 / overhead if overhead > 1 else 0, 1e-40)
     if local and overhead == 1:
         survival **= HARMFUL
-    crowding = 1 if rejection else 1 / zoom + local * _NEAR_PEAK * scene.overlap * 2 * math.pi / kernel.width
+    crowding = 1 if rejection else 1 / zoom + local * _NEAR_PEAK * around.overlap * 2 * math.pi / kernel.width
     flat = survival / (survival + (1 - survival) * crowding)
     variance = shot_variance(
         kernel,
         cut.tolist(),
         0.0,
-        overlap=scene.overlap,
+        overlap=around.overlap,
         fidelity=flat,
         overhead=1 / flat,
         signed=signed,
@@ -128,19 +116,19 @@ def shot_yield(
             cut.tolist(),
             0.0,
             list(zip(places + nudge * kernel.width, overlaps, strict=True)),
-            overlap=scene.overlap,
+            overlap=around.overlap,
             fidelity=math.sqrt(flat) if signed else flat,
             signed=signed,
         )
         for nudge in ((-0.5, 0.0, 0.5) if kernel.fringes.size else (-0.15, 0.15))
     )
-    least = fringe_shots(kernel, overlap=scene.overlap, fidelity=flat) * flat / survival
-    return Yield(
+    least = fringe_shots(kernel, overlap=around.overlap, fidelity=flat) * flat / survival
+    return Information(
         math.sqrt(variance) / rate, bias / rate, max(1.0, variance / _ideal_variance(small, signed)), least
     )
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=128)
 def _ideal_variance(window: Window, signed: bool) -> float:
     kernel = kernel_of(window)
     reach = min(math.pi, _REACH * kernel.envelope)

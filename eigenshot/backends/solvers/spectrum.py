@@ -1,7 +1,6 @@
 """The Hamiltonian on the part of the state space that the start state can reach.
 
-This solves the problem classically. It serves the spectral backend and the Trotter error, and must never
-set an interval, an overlap or a gap.
+This solves the problem classically. It serves the spectral backend and the cross-check.
 """
 
 from __future__ import annotations
@@ -18,7 +17,9 @@ from eigenshot.circuits.sparse import dense, from_entries
 
 MAX_QUBITS = 24
 _MAX_ELEMENTS = 4e7
-_MAX_DENSE = 5000
+_MAX_QUICK, _MAX_DENSE = 600, 5000
+# So many levels are found of a matrix that is too large to diagonalise.
+_LOWEST = 6
 # A unitary is diagonalised up to this dimension, and these gates × elements, which take a few seconds.
 _MAX_UNITARY, _MAX_MATRIX_WORK = 512, 1e9
 # Applying gates to a state takes about ten minutes at so many gates × amplitudes, and each gate costs at
@@ -47,14 +48,15 @@ def _elements(terms: list[tuple[Pauli, float]], basis: np.ndarray) -> np.ndarray
 class Spectrum:
     """`matrix` is H − constant and `vector` the start state, both on the basis states `basis`.
 
-    `max_work` bounds basis states × terms, the cost of writing the matrix down.
+    `max_work` bounds basis states × terms, the cost of writing the matrix down. A `state` stands in for the
+    problem's own.
     """
 
-    def __init__(self, problem: Problem, max_work: float = 3e9) -> None:
+    def __init__(self, problem: Problem, max_work: float = 3e9, state: np.ndarray | None = None) -> None:
         hamiltonian = problem.hamiltonian
         if hamiltonian.qubits > MAX_QUBITS:
             raise TooLargeError(f"it has {hamiltonian.qubits} qubits, and the limit is {MAX_QUBITS}")
-        state = problem.state()
+        state = problem.state() if state is None else state
         groups, floor = by_flip(hamiltonian), _NEGLIGIBLE * hamiltonian.one_norm
         seen = np.abs(state) > 1e-12
         frontier = np.flatnonzero(seen)
@@ -98,6 +100,18 @@ class Spectrum:
     def eigensystem(self) -> tuple[np.ndarray, np.ndarray]:
         return np.linalg.eigh(dense(self.matrix))
 
+    def levels(self) -> tuple[np.ndarray, np.ndarray, bool]:
+        """Energies and overlaps, and whether those are all. Of a large matrix, they are only the lowest."""
+        if self._entries == np.count_nonzero(self.matrix.diagonal()):
+            return self.matrix.diagonal().real, np.abs(self.vector) ** 2, True
+        if complete := self.basis.size <= _MAX_QUICK:
+            energies, vectors = self.eigensystem
+        else:
+            from scipy.sparse.linalg import eigsh
+
+            energies, vectors = eigsh(self.matrix, _LOWEST, which="SA", v0=self.vector, tol=1e-10)
+        return energies, np.abs(self.vector.conj() @ vectors) ** 2, complete
+
     def lines(self, duration: float) -> tuple[np.ndarray, np.ndarray]:
         """Energies and weights with Σ weight · exp(i·t·energy) = ⟨ψ|exp(itH)|ψ⟩ for |t| ≤ `duration`.
 
@@ -113,7 +127,7 @@ class Spectrum:
         order = math.ceil(phase + 10 * phase ** (1 / 3) + 10)
         expansion_work = order * (self._entries + 5 * size + 2e4)
         if (
-            size <= 600
+            size <= _MAX_QUICK
             or "eigensystem" in vars(self)
             or (size <= _MAX_DENSE and size**3 < 5 * expansion_work)
         ):

@@ -1,0 +1,1 @@
+"""Classical solutions and density matrices. They serve the simulators and the cross-check alone."""

@@ -1,1 +1,0 @@
-"""Plans the forms whose window makes a peak."""

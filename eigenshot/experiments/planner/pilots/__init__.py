@@ -1,1 +1,0 @@
-"""The pilots of `interval: auto`: which to run, and what they found."""
