@@ -31,7 +31,7 @@ _MISS, _MISS_POWER = 3.0, 8
 class Design:
     """A measurement: its probes with their shares of `shots`, and the errors that it should end with.
 
-    `wanted` is the shots that the precision takes, whatever limit the spec sets. The smaller `score` is better.
+    `wanted` is the shots that the precision takes, whatever limit the spec sets. A low `score` is good.
     """
 
     protocol: Protocol
@@ -70,7 +70,7 @@ class Design:
 
 
 def _objective(cost: Any, error: Any, precision: float | None) -> Any:
-    """The logarithm of the cost of reaching a precision. Without one, the cost only breaks ties of the error."""
+    """The logarithm of the cost of reaching a precision. Without one, the cost only breaks ties."""
     if precision is None:
         return np.log(error) + 0.02 * np.log(cost)
     miss = np.maximum(error / precision, 1)
@@ -152,7 +152,7 @@ def _best_of(
     combined = errors(shots, shares)
     score = combined.total_error * np.maximum(least.sum(1) / shots, 1) ** 0.5
     cost = (shots + fees / a_shot) * (shares * effort).sum(1) * templates**0.1
-    # Of designs that cost much the same, that with the least bias is the safest, and can be extended furthest.
+    # Of designs that cost much the same, that with the least bias is safest, and can be extended furthest.
     cost *= (
         1
         + 0.3

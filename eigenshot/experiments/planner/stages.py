@@ -120,7 +120,7 @@ class Planner:
         return None
 
     def _questions(self, costs: Costs) -> Iterator[tuple[float, float, float, Callable[[Sighting], bool]]]:
-        """What is still open: the arguments of a pilot for it, and whether such a sighting would settle it."""
+        """What is still open: the arguments of a pilot for it, and whether a sighting would settle it."""
         belief, least, gap = self.belief, self.belief.min_overlap, self.belief.min_gap
         if not self.done:
             yield least, gap, 0.0, lambda _: True
@@ -357,7 +357,8 @@ class Planner:
             yield Notice(
                 "resolution",
                 f"The pilots could tell apart levels {belief.resolution:.2g} apart, not min_gap = "
-                f"{wish.min_gap:.2g}: {limit} allowed no more depth. A closer level would shift the energy unseen.",
+                f"{wish.min_gap:.2g}: {limit} allowed no more depth. A closer level would shift the "
+                "energy unseen.",
             )
         if wish.min_overlap != AutoInterval().min_overlap and belief.faintest > 1.3 * wish.min_overlap:
             yield Notice(
@@ -371,13 +372,13 @@ class Planner:
         if self.belief.levels:
             tallest = max(self.belief.levels, key=lambda level: level.overlap)
             return NoPeakError(
-                f"{start} with an overlap of min_overlap = {self.belief.min_overlap:g} or more. The tallest peak, "
-                f"at {self.spec.scale.energy(tallest.energy):.6g}, has about {tallest.overlap:.2g}. Lower "
-                "min_overlap, or start from a state closer to the level."
+                f"{start} with an overlap of min_overlap = {self.belief.min_overlap:g} or more. The "
+                f"tallest peak, at {self.spec.scale.energy(tallest.energy):.6g}, has about "
+                f"{tallest.overlap:.2g}. Lower min_overlap, or start from a state closer to the level."
             )
         return NoPeakError(
-            f"{start}: no peak stood clear. Allow more shots, start from a state closer to the level, lower the "
-            "noise, or give an interval."
+            f"{start}: no peak stood clear. Allow more shots, start from a state closer to the level, "
+            "lower the noise, or give an interval."
         )
 
 

@@ -30,7 +30,8 @@ _ERRORS = (1.1, 1.6, 2.4)
 _DEPTHS_A_LEVEL, _FEWEST_DEPTHS, _MOST_DEPTHS = 7, 14, 56
 # Steps are tried on a geometric grid. Four places apart they differ by half, which extrapolates cheaply.
 # A third, longer step measures the next order, and so lets the others be longer.
-_GRID, _PLACES = 2**-0.25, {1: [(0,)], 2: [(3, 0), (4, 0), (3, 0, -1.5), (3.5, -0.5, -2)]}
+_GRID = 2**-0.25
+_PLACES: dict[int, list[tuple[float, ...]]] = {1: [(0,)], 2: [(3, 0), (4, 0), (3, 0, -1.5), (3.5, -0.5, -2)]}
 # A term must lower χ² by about the first to be fitted, and by the second for a run to rest on it.
 _SEEN, _SURE = 28.0, 100.0
 # The mean of sin² of the angle between an aimed offset and the signal.
@@ -107,7 +108,7 @@ class Series(Protocol):
         shortest = alias_free if belief.interval or self.spec.levels > 1 else math.inf
         error = aim.error(self._probe(min(self.longest_step, shortest), _ERRORS[0], aim))
         for count, (low, high) in self.step_ranges(error):
-            for places in _PLACES[count] if self.costs.depth_matters else _PLACES[count][:2]:
+            for places in _PLACES[count][: None if self.costs.depth_matters else 2]:
                 top = min(high, shortest / _GRID ** places[0], self.longest_step / _GRID ** places[-1])
                 for down in range(max(round(math.log(low / top, _GRID)) + 1, 3 * (low < high), 1)):
                     steps = [top * _GRID ** (down + place) for place in places]
@@ -219,7 +220,7 @@ class Series(Protocol):
             return belief.interval, [Notice("alias", text)] * aliases, plans
         target = belief.targets[0]
         energy, error = belief.energy_at(probes[0].step) if belief.energies else (target.energy, 0.0)
-        # The fit takes the interval's lowest level, so one that the pilots blended with the target is not lost.
+        # The fit takes the interval's lowest level, so none that the pilots blended with it is lost.
         reach = min(max(belief.resolution, 3 / probes[0].templates[-1].recipe.time) + 3 * error, period / 3)
         above = [
             (v.energy - target.energy) / 2 + 2 * error for v in belief.levels if v.energy > target.energy

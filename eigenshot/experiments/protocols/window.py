@@ -218,16 +218,16 @@ class Windowed(Protocol):
             high = min(high, low + 2 * math.pi / recipe.time)
         if self.spec.evolution.time != "auto" and can_alias(belief.bounds, (low, high), recipe.time):
             text = (
-                f"With evolution.time {recipe.time:g}, energies {2 * math.pi / recipe.time:.6g} apart give the "
-                f"same phase, and levels may lie anywhere from {belief.bounds[0]:.6g} to {belief.bounds[1]:.6g}: "
-                f"one could alias into the interval. A time of {longest_time(belief.bounds, (low, high)):.3g}, "
-                "or 'auto', rules that out."
+                f"With evolution.time {recipe.time:g}, energies {2 * math.pi / recipe.time:.6g} apart give "
+                f"the same phase, and levels may lie anywhere from {belief.bounds[0]:.6g} to "
+                f"{belief.bounds[1]:.6g}: one could alias into the interval. A time of "
+                f"{longest_time(belief.bounds, (low, high)):.3g}, or 'auto', rules that out."
             )
             warnings.append(Notice("alias", text))
         if belief.doubt:
             text = (
-                f"The pilots saw signs of a lower level at {self.spec.scale.energy(belief.doubt.energy):.6g}, "
-                "too near for this circuit to tell apart. Use 'circuit: hadamard', or less noise."
+                f"The pilots saw signs of a lower level at {self.spec.scale.energy(belief.doubt.energy):.6g},"
+                " too near for this circuit to tell apart. Use 'circuit: hadamard', or less noise."
             )
             warnings.append(Notice("close-level", text))
         return self.spec.scale.clipped((low, high)), warnings, plans

@@ -1,4 +1,4 @@
-"""What one shot of a window circuit tells about the energy: its spread by Fisher information, and the bias from leakage."""
+"""What a shot of a window circuit tells: its spread by Fisher information, and the bias from leakage."""
 
 from __future__ import annotations
 

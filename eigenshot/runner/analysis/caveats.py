@@ -67,7 +67,8 @@ def assumptions(selection: Selection, reading: Reading, interval: tuple[float, f
         resolution = min(resolution, findings.resolution)
     yield f"No other level lies within {resolution:.2g} of this one."
     if findings and experiment and interval == selection.sampling.interval:
-        yield f"No lower level has an overlap under {max(findings.faintest or 0.0, experiment.spec.least_overlap):.2g}."
+        faintest = max(findings.faintest or 0.0, experiment.spec.least_overlap)
+        yield f"No lower level has an overlap under {faintest:.2g}."
     else:
         yield f"The level that is wanted lies between {interval[0]:.6g} and {interval[1]:.6g}."
     if (trotter := reading.systematic.trotter) and details.evidence:

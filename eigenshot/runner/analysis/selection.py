@@ -41,7 +41,7 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """The `parts` follow one density. `others` are runs of the same experiment that had their own circuits."""
+    """The `parts` follow one density. `others` are runs of the same experiment with their own circuits."""
 
     parts: list[Part]
     warnings: list[Notice] = field(default_factory=list)

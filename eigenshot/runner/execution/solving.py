@@ -1,4 +1,4 @@
-"""Solves a small problem classically, for the cross-check. Nothing that plans or estimates can import this."""
+"""Solves a small problem classically, for the cross-check. Nothing that plans or estimates imports this."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from eigenshot.runner.stage.progress import Observer
 from eigenshot.runner.store import Store
 from eigenshot.runner.store.records import Solution
 
-# Basis states × terms, and qubits, for which a solution takes about two seconds; and those when it is asked for.
+# Basis states × terms, and qubits, for which a solution takes two seconds; and those if it is asked for.
 _QUICK, _ASKED = (4e6, 18), (3e9, 24)
 # Levels with less overlap count as untouched.
 _UNTOUCHED = 1e-8
@@ -75,7 +75,8 @@ def _with_as_many_electrons(system: System) -> np.ndarray:
     state = np.random.default_rng(0).uniform(0.5, 1.5, 1 << system.hamiltonian.qubits)
     if system.electrons is None or (convention := system.convention) is None:
         return state
-    # Every spin has a member with as many alpha as beta electrons, or one more. A reduction fixes their parities.
+    # Every spin has a member with as many alpha as beta electrons, or one more.
+    # A reduction fixes their parities.
     total, orbitals = sum(system.electrons), range(convention.modes // 2)
     counts = system.electrons if convention.reduced else (total - total // 2, total // 2)
     alphas, betas = (

@@ -42,7 +42,7 @@ class Reading:
     `signed` says that PEC's signs were used, so that `weight` is the overlap. `ci95` leaves out
     `systematic`, of which more shots may remove the part `passing`. `steps` is for an extrapolation, and
     `pilots_stderr` the part of `stderr` that the pilots would still add after many more shots. Levels nearer
-    than `resolution` blend. Unless it is `complete`, more shots may show more of the levels that were asked for.
+    than `resolution` blend. Unless it is `complete`, more shots may show more of the wanted levels.
     `on_grid` says that the outcomes were fitted on their grid, so that `ci95` allows for their noise.
     Where several `levels` were fitted, this is the lowest. `gap_errors` has the standard error of the
     distance from each to the next, and `unasked` says that only the lowest was wanted.

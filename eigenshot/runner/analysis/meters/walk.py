@@ -76,7 +76,7 @@ class WalkMeter(Meter):
         edge = min(self._ends, key=lambda end: abs(end - phase))
         silent = ["at-edge"] * (abs(math.sin(edge)) < 1e-9)
         if silent and abs(edge - phase) < _MISSHAPEN * sampling.kernel.width:
-            # The mirror image gives the peak another shape, which then tells nothing of noise or other levels.
+            # The mirror image gives the peak another shape, which tells nothing of noise or other levels.
             noise = sampling.kernel.width / sampling.time * min(_BROADENING * self._odds, 3.0)
             shifts = Systematic(
                 noise=noise * bool(placed.systematic.noise) * (UNCALIBRATED if placed.signed else 1)
