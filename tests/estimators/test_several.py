@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from eigenshot.experiments.planner.peak.noisy_density import noisy_density
 
 from benchmarks.gate_noise import noise
 from benchmarks.gate_noise_problems import four_problems
 from benchmarks.levels import APART, CLOSE, SIGMA
 from eigenshot import InputError
+from eigenshot.backends.solvers.density import zero_outcome_chance
+from eigenshot.circuits.forms import compile_template
 from eigenshot.circuits.windows import Window
 from eigenshot.estimators import Kernel, NoPeakError, fmpe, levels
 from eigenshot.experiments.loading import load_experiment
@@ -78,7 +79,9 @@ def test_ghosts_and_shoulders_are_no_levels():
 def test_levels_that_gate_noise_feeds_do_not_split_a_peak():
     experiment = load_experiment(four_problems(None)[0].spec | {"noise": noise(3), "shots": 1})
     window, rng = Window("sine", 4), np.random.default_rng(0)
-    table = noisy_density(experiment.problem, experiment.recipe(1.0, 2, window, "qft"), experiment.noise, 0.5)
+    template = compile_template(experiment.problem, experiment.recipe(1.0, 2, window, "semiclassical"))
+    # Outcome 0 at the offset r is the sample −r.
+    table = np.roll(zero_outcome_chance(template, experiment.noise, 512)[::-1], 1)
     cells = rng.choice(table.size, 1_000_000, p=table / table.sum())
     step = 2 * np.pi / table.size
     phases, peak = step * rng.uniform(cells - 0.5, cells + 0.5), step * table.argmax()

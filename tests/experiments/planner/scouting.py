@@ -6,7 +6,8 @@ from eigenshot.backends.contract import Program
 from eigenshot.backends.registry import open_backend
 from eigenshot.estimators.samples import Samples
 from eigenshot.experiments.loading import load_experiment
-from eigenshot.experiments.planner import Pilot, next_settings
+from eigenshot.experiments.planner import next_settings
+from eigenshot.experiments.protocols.contract import Pilot
 from eigenshot.experiments.stage import compile_stage
 
 

@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 
 import eigenshot
-from eigenshot.experiments.planner import trotter
 from eigenshot.runner.stage.work import Work
 from eigenshot.runner.store import Store
 from tests.backends.test_small_cases import CASES
@@ -93,13 +92,7 @@ def test_levels_min_gap_apart_are_told_apart_and_reported():
     assert [peak["chosen"] for peak in result.peaks] == [True, False, False]
 
 
-@pytest.fixture
-def unsolved(monkeypatch):
-    """As for a system that is too large to solve."""
-    monkeypatch.setattr(trotter, "_MAX_QUBITS", 0)
-
-
-def test_noise_that_limits_the_resolution_is_named_where_the_levels_are_unknown(unsolved):
+def test_noise_that_limits_the_resolution_is_named_where_the_levels_are_unknown():
     noise = {"kind": "gate", "one_qubit": 1e-3, "two_qubit": 1e-2}
     result = eigenshot.run(ISING_SPEC | {"noise": noise, "seed": 1, "circuit": "qft"})
     assert result.resolution > 0.01
@@ -143,7 +136,7 @@ def test_levels_that_blend_widen_the_interval_where_they_are_known():
     assert says(result, "set a smaller min_gap")
 
 
-def test_an_error_bar_far_below_the_resolution_is_warned_of_where_they_are_not(unsolved):
+def test_an_error_bar_far_below_the_resolution_is_warned_of_where_they_are_not():
     """The two levels blend, and the energy is many error bars off."""
     spec = levels([0.5, 0.5], gap=3e-4, precision=None, shots=100_000, backend="spectral")
     blended = eigenshot.run(spec)

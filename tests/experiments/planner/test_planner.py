@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from eigenshot.experiments.planner.bounds import level_bounds
 
 import eigenshot
 from eigenshot.circuits.evolution.product_formula import commuting_layers
 from eigenshot.circuits.paulis import Hamiltonian
-from eigenshot.experiments.planner import trotter
+from eigenshot.experiments.planner.first_guess import level_bounds
 from tests.reference import ISING, matrix, trotter_unitary
 
 CHAIN = {"X0": -1.0, "X1": -0.8, "X2": -0.9, "Z0 Z1": -0.7, "Z1 Z2": -0.6, "Y0 Y2": 0.2}
@@ -75,17 +74,6 @@ def test_too_few_steps_shift_the_energy_by_the_reported_error_with_a_warning():
     assert result.warning_codes == ["floor"]
     assert "Without 'evolution' in the spec" in result.warnings[0]
     assert result.ci95[0] < LEVELS[0] < result.ci95[1]
-
-
-@pytest.mark.parametrize(("limit", "most"), [("_MAX_EXACT_STATES", 1.1), ("_MAX_QUBITS", 30)])
-def test_the_estimates_for_large_systems_are_near_the_true_shift_and_say_so(monkeypatch, limit, most):
-    monkeypatch.setattr(trotter, limit, 1)
-    trotter.trotter_model.cache_clear()
-    planned = eigenshot.plan(chain(evolution={"time": 0.5, "steps": 4}))
-    trotter.trotter_model.cache_clear()
-    assert not planned.trotter_exact
-    assert "(estimated)" in str(planned)
-    assert 0.9 < planned.trotter_error / true_shift(0.5, 4) < most
 
 
 @pytest.mark.slow

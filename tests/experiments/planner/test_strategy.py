@@ -3,12 +3,9 @@
 from pathlib import Path
 
 import pytest
-from eigenshot.experiments.planner.strategy import choose_strategy
 
 import eigenshot
-from eigenshot.backends.registry import open_backend
 from eigenshot.experiments import examples
-from eigenshot.experiments.loading import load_experiment
 
 H2 = {"file": str(Path(examples.__file__).with_name("h2.fcidump"))}
 NOISE = {"kind": "gate", "one_qubit": 1e-4, "two_qubit": 1e-3, "readout": 5e-3}
@@ -50,8 +47,8 @@ def test_the_cheapest_unbiased_option_is_taken_and_shown_beside_the_others():
     "named", [{"circuit": "qft"}, {"window": "gaussian"}, {"mitigation": "none"}, {"estimator": "fmpe"}]
 )
 def test_naming_one_choice_keeps_the_papers_circuit(named):
-    strategy = choose_strategy(load_experiment(hubbard(**named)), open_backend("local").describe())
-    assert (strategy.form, strategy.mitigation) == ("qft", "none")
+    plan = eigenshot.plan(hubbard(**named))
+    assert (plan.circuit, plan.mitigation) == ("qft", "none")
 
 
 @pytest.mark.slow

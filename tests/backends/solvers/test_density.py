@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from eigenshot.backends.solvers import density, runs, transfer
 from eigenshot.backends.solvers.density import density_seconds, outcome_harmonics, zero_outcome_chance
 from eigenshot.circuits.forms import compile_template
-from eigenshot.circuits.noise import density, runs, transfer
 from eigenshot.circuits.noise.models import GlobalDepolarizing, LocalDepolarizing
 from eigenshot.circuits.recipe import Recipe
 from eigenshot.circuits.template.builder import Builder
