@@ -187,6 +187,8 @@ class Windowed(Protocol):
         margin = min(abs(edge - one.energy) for one in around.each for edge in one.interval)
         levels = 2 * each.bias + 0.1 * max(1.5 * width - margin, 0.0)
         levels += belief.targets[0].energy - belief.doubt.energy if belief.doubt else 0.0
+        # The pilots may give all the precision, but the overlap and the warnings still come from this peak.
+        cramped = 1.0 if belief.interval else float(np.clip(1.5 * width / (margin + 1e-300), 1, 30)) ** 3
         return Probe(
             templates=(TemplatePlan(recipe),),
             step=self.step_of(recipe),
@@ -195,7 +197,7 @@ class Windowed(Protocol):
             levels=levels,
             least=max(_TRUSTED_SHOTS * each.dilution, each.least),
             footprint=footprint,
-            effort=costs.effort(recipe, footprint),
+            effort=costs.effort(recipe, footprint) * cramped,
             seconds=costs.seconds(footprint),
         )
 
