@@ -75,7 +75,8 @@ class PeakMeter(Meter):
             pair = self._several(selection, prior, 2)
             if len(pair.levels) == 2 and _NOT_EXTRAPOLATED not in pair.warnings:
                 return together(pair.levels, pair.gap_errors, 1, prior)
-        return self._reading(selection, fits, self._with_pilots)
+        # What makes a peak misfit shifts the pilots' too, though their few shots cannot show it.
+        return self._reading(selection, fits, self._with_pilots and not any(f.doubt for f in fits.values()))
 
     def _several(self, selection: Selection, prior: Prior, count: int) -> Reading:
         """The shortest step chooses the levels. Another step is used if it shows every one of them."""
