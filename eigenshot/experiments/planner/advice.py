@@ -17,6 +17,8 @@ from eigenshot.experiments.spec import EvolutionSpec, Spec
 
 # A run is refused if it would take this many times its shots to trust an error bar.
 _HOPELESS = 50
+# A peak shows, and so a depth is worth advising, from this share of those shots on.
+_SHOWS = 0.15
 # Less noise is tried down to this share of the device's, for a run of at most so many shots.
 _LEAST_NOISE, _PATIENT_SHOTS = 1e-6, 10**7
 
@@ -59,8 +61,8 @@ def refusal(planner: Planner, design: Design) -> str | None:
     shots, overlap = spec.most_shots(0) or HOPELESS_SHOTS, planner.belief.targets[0].overlap
     if footprint.fidelity > overlap and footprint.overhead < 2:
         return (
-            f"overlap: {overlap:.2g} leaves no usable signal in {shots:,} shots. Start from a state closer to "
-            "the level, or correct 'overlap'."
+            f"overlap: {overlap:.2g} leaves no usable signal in {shots:,} shots. Start from a state closer "
+            "to the level, or correct 'overlap'."
         )
     size = f"the circuit has about {footprint.two_qubit:,.0f} two-qubit gates"
     cause = f"noise: {size} and a fidelity of {footprint.fidelity:.3g}"
@@ -69,7 +71,7 @@ def refusal(planner: Planner, design: Design) -> str | None:
     fixes = []
     if spec.window.qubits != "auto":
         other = _varied(planner, window=spec.window.model_copy(update={"qubits": "auto"}))
-        if other.least <= other.shots:
+        if _SHOWS * other.least <= other.shots:
             qubits = other.probes[0].templates[0].recipe.window.qubits
             fixes.append(
                 f"'window.qubits: {qubits}' (an error of {other.total_error:.2g} from {other.shots:,} shots)"
@@ -90,7 +92,7 @@ def remedy(planner: Planner, design: Design) -> str:
     steps = EvolutionSpec(method=spec.evolution.method)
     keys = sorted(planner.experiment.named) + ["evolution"] * (spec.evolution != steps)
     keys += ["postselect"] * (not spec.postselect)
-    defaults = {key: Spec.model_fields[key].default for key in keys} | {"evolution": steps}
+    defaults: dict[str, Any] = {key: Spec.model_fields[key].default for key in keys} | {"evolution": steps}
     with suppress(InputError):
         if keys and (other := _varied(planner, free=True, **defaults, shots=None, total_shots=None)).reaches(
             precision
@@ -118,7 +120,10 @@ def _gate_error(planner: Planner, design: Design) -> str:
             high = middle
     if found is None:
         return ""
+    # Rounded down, so that the figure as printed will do.
+    error = now * low * planner.belief.noise_scale
+    unit = 10.0 ** math.floor(math.log10(error))
     return (
-        f"a two-qubit gate error of about {now * low * planner.belief.noise_scale:.1g} in place of {now:.2g}, with "
-        f"the other errors in proportion, and {rough(found.shots)} shots"
+        f"a two-qubit gate error of about {error // unit * unit:.1g} in place of {now:.2g}, with the other "
+        f"errors in proportion, and {rough(found.shots)} shots"
     )

@@ -29,8 +29,8 @@ from eigenshot.experiments.spec import AutoInterval, GuessAndGap
 _MOST_TERMS, _MOST_EXCITATIONS = 750, 100
 # The RMS of c₂ over its bound, for lattice models and random Pauli terms. Molecules go down to the second.
 _TYPICAL_SHIFT, _LEAST_SHIFT = 0.42, 0.01
-# A step mixes levels that lie 2π/step apart, and then no polynomial holds the shift. It stays clear of that up
-# to the first over the terms' frequency, and to the second over the energy of a determinant's excitations.
+# A step mixes levels that lie 2π/step apart, and then no polynomial holds the shift. It stays clear of that
+# up to the first over the terms' frequency, and to the second over the energy of a determinant's excitations.
 _BY_TERMS, _BY_EXCITATIONS = 2.7, 4.6
 _ASSUMED_OVERLAP, _HIGHEST_OVERLAP = 0.5, 0.9
 
@@ -154,7 +154,7 @@ def _commutators(hamiltonian: Hamiltonian, layers: tuple[Layer, ...]) -> Trotter
     pairs = (x @ z.T + z @ x.T) % 2
     if not (rates := 2 * pairs @ weights).any():
         return TrotterPrior()
-    # A term whose partners stand on both sides of it in a step meets them in halves, which quarters its error.
+    # A term with partners on both sides of it in a step meets them in halves, which quarters its error.
     first, last = ({p: n for n, layer in list(enumerate(layers))[::way] for p, _ in layer} for way in (-1, 1))
     places = np.array([[ends.get(pauli, 0) for pauli, _ in sample] for ends in (first, last)])
     before = (pairs * (places[:, None] < places[0, :, None]).mean(0)) @ weights / (rates / 2 + 1e-300)

@@ -24,6 +24,7 @@ from eigenshot.experiments.planner.plan_table import Plan
 from eigenshot.experiments.planner.stages import OPEN, OPTIONS, Planner, opening_strategy
 from eigenshot.experiments.protocols.contract import Pilot
 from eigenshot.experiments.settings import Settings, Strategy
+from eigenshot.experiments.spec import AutoInterval
 from eigenshot.experiments.stage import TYPICAL_CHIP, check_form
 
 
@@ -148,7 +149,7 @@ def plan(experiment: Experiment, device: Device) -> Plan:
         forms=forms,
         options=options,
         active_orbitals=experiment.active_orbitals,
-        sensitivity=list(_sensitivity(planner, design)),
+        sensitivity=list(_sensitivity(planner, design, circuit)),
         choices=list(strategy.reasons),
         assumptions=[*_about_levels(planner.guess, experiment), *_about_circuits(costs, circuit, cost)],
         warnings=[warning.text for warning in warnings],
@@ -192,7 +193,8 @@ def _entry(planner: Planner, design: Design, chosen: Design, circuit: Footprint)
     shots = design.shots
     if design is not chosen:
         reached = planner.spec.precision is not None and chosen.wanted <= chosen.shots
-        shots = math.ceil(design.wanted if reached else shots * min(design.stderr / chosen.stderr, 1e50) ** 2)
+        matching = design.wanted if reached else shots * min(design.stderr / chosen.stderr, 1e50) ** 2
+        shots = math.ceil(max(matching, min(design.least, design.shots)))
     obstacle = _obstacle(planner, design)
     return {
         "qubits": circuit.width,
@@ -206,7 +208,7 @@ def _entry(planner: Planner, design: Design, chosen: Design, circuit: Footprint)
     }
 
 
-def _sensitivity(planner: Planner, design: Design) -> Iterator[dict[str, Any]]:
+def _sensitivity(planner: Planner, design: Design, circuit: Footprint) -> Iterator[dict[str, Any]]:
     """The plan itself, and the plan with a gap or an overlap that is not what it assumes."""
     lowest, above = planner.guess.levels[:2]
     gap, overlap, spec = above.energy - lowest.energy, lowest.overlap, planner.spec
@@ -218,16 +220,18 @@ def _sensitivity(planner: Planner, design: Design) -> Iterator[dict[str, Any]]:
     for number, (gap, overlap) in enumerate(changes):
         if number:
             experiment = planner.experiment
-            if getattr(spec.interval, "min_gap", None):
-                interval = spec.interval.model_copy(update={"min_gap": gap})  # type: ignore[union-attr]
+            if isinstance(wish := spec.interval, AutoInterval):
+                # The pilots must look for such a level, or they would not find it.
+                limits = {"min_gap": wish.min_gap and gap, "min_overlap": min(wish.min_overlap, overlap)}
+                interval = wish.model_copy(update=limits)
                 experiment = replace(experiment, spec=spec.model_copy(update={"interval": interval}))
             planner = _foreseen(experiment, planner.device, planner.strategy, True, gap=gap, overlap=overlap)
-            design = planner.choose()[0]
+            circuit = _circuit(planner, design := planner.choose()[0])
         yield {
             "gap": planner.guess.levels[1].energy - planner.guess.levels[0].energy,
             "overlap": overlap,
             "shots": design.shots + planner.pilot_shots,
-            "two_qubit_gates": round(_circuit(planner, design).two_qubit),
+            "two_qubit_gates": round(circuit.two_qubit),
             "total_error": design.total_error,
             "seconds": _seconds(planner, design),
         }
@@ -256,8 +260,8 @@ def _warnings(planner: Planner, design: Design, cost: float | None) -> Iterator[
     elif obstacle := _obstacle(planner, design):
         yield Notice("refused", f"This circuit cannot run on {device.name}: {obstacle}.")
     elif spec.precision is not None and spec.most_shots(planner.pilot_shots) == design.shots < design.wanted:
-        text = f"The precision needs about {design.wanted:.2g} shots, and the run would stop at {design.shots:,}."
-        yield Notice("short-of-precision", text)
+        needed = f"The precision needs about {design.wanted:.2g} shots"
+        yield Notice("short-of-precision", f"{needed}, and the run would stop at {design.shots:,}.")
     if not reason:
         yield from floor_notice(spec.precision, design.stderr, design.systematic, remedy(planner, design))
     if (
@@ -277,7 +281,10 @@ def _about_levels(guess: Belief, experiment: Experiment) -> Iterator[str]:
     if spec.overlap or spec.estimator.overlap:
         yield f"The overlap is {lowest.overlap:g}, as given."
     else:
-        yield f"The overlap is about {lowest.overlap:.2g}; shots grow as it falls. Give 'overlap' if you know it."
+        yield (
+            f"The overlap is about {lowest.overlap:.2g}; shots grow as it falls. Give 'overlap' if you "
+            "know it."
+        )
     if len(guess.targets) > 1:
         yield "The levels lie evenly apart. The shots and errors are those of the hardest one."
     gap = above.energy - lowest.energy
@@ -288,8 +295,8 @@ def _about_levels(guess: Belief, experiment: Experiment) -> Iterator[str]:
             "as min_gap allows" if getattr(spec.interval, "min_gap", None) else "by a mean-field estimate"
         )
         yield (
-            f"The next level lies {gap:.3g} higher, {origin}. The pilots will find the real gap and overlap, and "
-            "the circuit and the shots will follow them."
+            f"The next level lies {gap:.3g} higher, {origin}. The pilots will find the real gap and "
+            "overlap, and the circuit and the shots will follow them."
         )
 
 

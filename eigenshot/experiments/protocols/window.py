@@ -188,7 +188,8 @@ class Windowed(Protocol):
         levels = 2 * each.bias + 0.1 * max(1.5 * width - margin, 0.0)
         levels += belief.targets[0].energy - belief.doubt.energy if belief.doubt else 0.0
         # The pilots may give all the precision, but the overlap and the warnings still come from this peak.
-        cramped = 1.0 if belief.interval else float(np.clip(1.5 * width / (margin + 1e-300), 1, 30)) ** 3
+        most = 1.0 if belief.interval else 30.0 if costs.depth_matters else 1e9
+        cramped = min(max(1.5 * width / (margin + 1e-30), 1.0), most) ** 3
         return Probe(
             templates=(TemplatePlan(recipe),),
             step=self.step_of(recipe),
