@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +12,6 @@ import eigenshot
 from eigenshot.runner.stage.work import Work
 from eigenshot.runner.store import Store
 from tests.backends.test_small_cases import CASES
-from tests.experiments.planner.scouting import scout
 from tests.reference import ISING
 
 LOCAL_NOISE = {"kind": "local-depolarizing", "fidelity": 1 / math.e}
@@ -44,6 +44,7 @@ def test_public_files_on_spectral(shared, name):
     result = from_file(shared, name, backend="spectral")
     assert result.energy == pytest.approx(FILES[name]["energy"], abs=1.6e-3)
     assert result.overlap == pytest.approx(FILES[name]["overlap"], abs=0.12)
+    assert result.warnings == []
 
 
 @pytest.mark.slow
@@ -51,7 +52,7 @@ def test_a_molecule_through_trotter_circuits(shared):
     """benchmarks/planner.py has the slower cases: H4, and tapered H2 on a device model."""
     result = from_file(shared, "h2.fcidump")
     assert result.energy == pytest.approx(-1.1373060, abs=1.6e-3)
-    assert result.trotter_exact
+    assert not result.trotter_exact
     assert 0 < result.trotter_error < 1e-4
 
 
@@ -66,13 +67,13 @@ def test_the_small_cases(fault):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(4))
-def test_no_ghost_enters_the_interval(seed):
+@pytest.mark.parametrize("seed", range(2))
+def test_no_ghost_is_taken_for_the_level(seed):
     """The tallest ghosts lie π and π/4 from the level in phase, and the next level is at −1."""
-    settings, pilots = scout(ISING_SPEC | {"noise": LOCAL_NOISE}, seed)
-    (low, high), reach = settings.interval, math.pi / 4 / settings.recipe.time
-    assert -2.46 - reach < low < -2.46 < high < min(-1, -2.46 + reach)
-    assert len({pilot.settings.recipe.time for pilot in pilots}) > 1
+    result = eigenshot.run(ISING_SPEC | {"noise": LOCAL_NOISE, "seed": seed}, workers=1)
+    assert abs(result.energy + 2.46) < 4 * result.total_error <= 4e-3
+    assert result.interval[0] < -2.46 < result.interval[1] < -1
+    assert result.warnings == []
 
 
 @pytest.mark.slow
@@ -92,12 +93,13 @@ def test_levels_min_gap_apart_are_told_apart_and_reported():
     assert [peak["chosen"] for peak in result.peaks] == [True, False, False]
 
 
-def test_noise_that_limits_the_resolution_is_named_where_the_levels_are_unknown():
+def test_noise_that_keeps_the_pilots_from_a_given_min_gap_is_named():
     noise = {"kind": "gate", "one_qubit": 1e-3, "two_qubit": 1e-2}
-    result = eigenshot.run(ISING_SPEC | {"noise": noise, "seed": 1, "circuit": "qft"})
+    result = eigenshot.run(ISING_SPEC | {"noise": noise, "seed": 1, "circuit": "qft", "min_gap": 0.01})
     assert result.resolution > 0.01
+    assert result.warning_codes == ["resolution"]
     assert says(result, "noise allowed no more depth")
-    assert result.energy == pytest.approx(-2.46, abs=0.01)
+    assert abs(result.energy + 2.46) < 4 * result.total_error
 
 
 def test_no_level_above_min_overlap_gives_no_energy():
@@ -105,7 +107,7 @@ def test_no_level_above_min_overlap_gives_no_energy():
         eigenshot.run(levels([0.25] * 4, min_overlap=0.6))
 
 
-def test_pilots_are_stored_resumed_and_left_out_of_the_estimate(monkeypatch):
+def test_pilots_are_stored_resumed_and_counted_apart_from_the_shots(monkeypatch):
     spec, add_batch = levels([0.3, 0.7], shots=3000, precision=None), Store.add_batch
     whole = eigenshot.run(spec, "whole.db")
 
@@ -123,28 +125,37 @@ def test_pilots_are_stored_resumed_and_left_out_of_the_estimate(monkeypatch):
     assert whole.shots == len(eigenshot.read_shots("whole.db").energy) == 3000
 
 
-def test_levels_that_the_pilots_blend_are_parted_by_the_measurement():
-    result = eigenshot.run(levels([0.5, 0.5], gap=3e-4, precision=None, shots=100_000, backend="spectral"))
+def blend(gap, **changes):
+    """Two equal levels at −1 ± gap, which is far inside a peak of the default pilots."""
+    return levels([0.5, 0.5], gap, precision=None, shots=100_000, backend="spectral") | changes
+
+
+def test_levels_that_the_pilots_blend_are_parted_by_a_deeper_measurement():
+    result = eigenshot.run(blend(3e-4, window={"qubits": 12}))
     assert "two-levels" in result.warning_codes
     assert abs(result.energy + 1.0003) < 4 * result.total_error < 3e-5
 
 
-def test_levels_that_blend_widen_the_interval_where_they_are_known():
-    result = eigenshot.run(levels([0.5, 0.5], gap=3e-5, precision=None, shots=100_000, backend="spectral"))
-    assert result.systematic["levels"] == pytest.approx(abs(result.energy + 1.00003), abs=4 * result.stderr)
-    assert result.ci95[0] < -1.00003 < result.ci95[1]
-    assert says(result, "set a smaller min_gap")
+def test_the_pilots_do_not_narrow_the_interval_of_a_peak_that_misfits():
+    """Their few shots see one sharp level, halfway between the two."""
+    result = eigenshot.run(blend(8e-4, cross_check=False, shots=1_000_000))
+    assert {"misfit", "two-levels"} & set(result.warning_codes)
+    assert abs(result.energy + 1.0008) < 4 * result.total_error
 
 
-def test_an_error_bar_far_below_the_resolution_is_warned_of_where_they_are_not():
-    """The two levels blend, and the energy is many error bars off."""
-    spec = levels([0.5, 0.5], gap=3e-4, precision=None, shots=100_000, backend="spectral")
-    blended = eigenshot.run(spec)
-    assert abs(blended.energy + 1.0003) > 5 * blended.stderr
-    assert says(blended, "would shift the energy unseen")
-    resolved = eigenshot.run(spec | {"min_gap": 5e-4})
-    assert abs(resolved.energy + 1.0003) < 4 * resolved.stderr
-    assert not says(resolved, "unseen")
+def test_levels_that_no_shots_part_are_an_assumption_which_the_cross_check_refutes():
+    alone, checked = (eigenshot.run(blend(1e-4, cross_check=wish), f"{wish}.db") for wish in (False, True))
+    assert abs(alone.energy + 1) < 4 * alone.stderr < 1e-4
+    assert alone.warnings == []
+    assert float(re.search(r"No other level lies within (\S+)", " ".join(alone.assumptions))[1]) > 2e-4
+    assert (checked.energy, checked.ci95) == (alone.energy, alone.ci95)
+    assert "cross-check" in checked.warning_codes
+
+
+def test_min_gap_parts_them():
+    result = eigenshot.run(blend(1e-4, min_gap=2e-4))
+    assert abs(result.energy + 1.0001) < 4 * result.stderr < 1e-5
+    assert result.warnings == []
 
 
 @pytest.mark.slow

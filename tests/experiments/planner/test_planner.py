@@ -62,15 +62,18 @@ def test_an_automatic_time_lets_no_level_alias_and_a_given_one_is_warned_of():
 def test_automatic_steps_keep_the_true_shift_under_a_quarter_of_the_precision(precision):
     planned = eigenshot.plan(chain(precision=precision))
     shift = true_shift(planned.time, planned.steps)
-    assert planned.trotter_exact
-    assert planned.trotter_error == pytest.approx(shift, rel=1e-3)
+    assert not planned.trotter_exact
+    assert "(estimated)" in str(planned)
+    assert shift < planned.trotter_error < 3 * shift
     assert planned.stderr / 30 < shift < precision / 4
 
 
-def test_too_few_steps_shift_the_energy_by_the_reported_error_with_a_warning():
+def test_too_few_steps_shift_the_energy_within_the_reported_error_with_a_warning():
     result = eigenshot.run(chain(evolution={"time": 0.7, "steps": 2}))
-    assert result.trotter_error == pytest.approx(true_shift(0.7, 2), rel=1e-3)
-    assert abs(result.energy - LEVELS[0]) == pytest.approx(result.trotter_error, abs=4 * result.stderr)
+    shift = true_shift(0.7, 2)
+    assert abs(result.energy - LEVELS[0]) == pytest.approx(shift, abs=4 * result.stderr)
+    assert shift < result.trotter_error < 3 * shift
+    assert any("commutators" in text for text in result.assumptions)
     assert result.warning_codes == ["floor"]
     assert "Without 'evolution' in the spec" in result.warnings[0]
     assert result.ci95[0] < LEVELS[0] < result.ci95[1]

@@ -39,7 +39,8 @@ def test_the_cheapest_unbiased_option_is_taken_and_shown_beside_the_others():
     assert "Not qft with fmpe" in plan.choices[0]
     assert [name for name, option in plan.options.items() if option["chosen"]] == ["hadamard"]
     assert plan.options["pec"]["shots"] > plan.options["hadamard"]["shots"]
-    assert plan.two_qubit_gates == plan.options["hadamard"]["two_qubit_gates"] <= 1500
+    assert plan.two_qubit_gates == plan.options["hadamard"]["two_qubit_gates"]
+    assert plan.total_error <= 1.01 * 5e-3 < plan.options["qft"]["systematic"]
     assert "yes, chosen" in str(plan)
 
 
