@@ -21,7 +21,7 @@ CALLS = 510_000
 
 def yardstick(window: str, qubits: int) -> dict[str, Any]:
     calls = 2**qubits - 1
-    return paper.ising(
+    return paper.unchecked(
         window={"kind": window, "qubits": qubits},
         noise={"kind": "global-depolarizing", "fidelity": math.exp(-calls / 255)},
         backend="spectral",

@@ -16,7 +16,7 @@ from benchmarks.plug_ins import installed
 from benchmarks.tables import print_table
 
 TERMS = {"Z0": 0.6, "Z1": 0.5, "X0 X1": 0.4, "X0": 0.2}
-SPINS = {"state": {"bits": "11"}, "interval": [-1.7, -0.75], "mitigation": "none"}
+SPINS = {"state": {"bits": "11"}, "interval": [-1.7, -0.75], "mitigation": "none", "cross_check": False}
 CIRCUITS: dict[str, dict[str, Any]] = {
     "qft": {"hamiltonian": {"terms": TERMS}, "window": {"kind": "sine", "qubits": 4}, "shots": 20_000},
     # Without the last term, all the steps of a depth would merge into three CZs.

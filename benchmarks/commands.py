@@ -66,7 +66,7 @@ def start_up(folder: Path) -> None:
 
 def growth(folder: Path) -> None:
     """Ising under PEC."""
-    (folder / "ising.json").write_text(json.dumps(ising(8, "pec").spec))
+    (folder / "ising.json").write_text(json.dumps(ising(8, "pec").spec | {"cross_check": False}))
 
     def run(shots: int) -> Usage:
         return _use(folder, "run", "ising.json", "--shots", shots, "--store", f"{shots}.db", "--workers", 1)

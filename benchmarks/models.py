@@ -8,14 +8,14 @@ import time
 from pathlib import Path
 
 import eigenshot
-from benchmarks.paper import ising
+from benchmarks.paper import unchecked
 from benchmarks.tables import print_table
 from eigenshot.runner.analysis.result import with_error
 
 
 def _row(backend: str, mitigation: str) -> list[str]:
     window = {"kind": "gaussian", "qubits": 4}
-    spec = ising(window=window, noise="none", backend=backend, mitigation=mitigation, shots=4000)
+    spec = unchecked(window=window, noise="none", backend=backend, mitigation=mitigation, shots=4000)
     planned = eigenshot.plan(spec)
     with tempfile.TemporaryDirectory() as folder:
         start = time.process_time()

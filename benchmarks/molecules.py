@@ -132,6 +132,7 @@ def full_ci(keys: dict[str, Any]) -> tuple[np.ndarray, np.ndarray, list[int]]:
 def outcome(keys: dict[str, Any], state: Any, exact: bool) -> tuple[float, list[str]]:
     """How far above the ground level the energy lies, and the warnings about the input."""
     spec = {"hamiltonian": keys, "state": state, "backend": "spectral", "precision": 5e-4, "seed": 1}
+    spec["cross_check"] = False
     experiment, (levels, states, bits) = load_experiment(spec), full_ci(keys)
     if exact:
         weights = np.abs(experiment.problem.state()[bits] @ states) ** 2

@@ -37,6 +37,7 @@ NOISES = {
 
 
 def _runs(spec: Spec, seeds: int) -> list[eigenshot.Result]:
+    spec = spec | {"cross_check": False}
     with tempfile.TemporaryDirectory() as folder:
         return [
             eigenshot.run(spec, Path(folder, f"{seed}.db"), seed=seed, workers=1) for seed in range(seeds)

@@ -83,7 +83,7 @@ class Billed(PaidSimulator):
 
 def row(model: str, case: str, seeds: int) -> list[str]:
     spec, level = CASES[case]
-    spec = spec | {"backend": f"billed:{model}"}
+    spec = spec | {"backend": f"billed:{model}", "cross_check": False}
     planned = eigenshot.plan(spec)
     assert planned.cost
     with TemporaryDirectory() as folder:

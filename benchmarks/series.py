@@ -1,4 +1,4 @@
-"""A whole `hadamard` run of H2 under gate noise, against peers that only sample its circuits."""
+"""A whole `hadamard` run of H2 under gate noise, against peers that only sample its series."""
 
 from __future__ import annotations
 
@@ -37,8 +37,12 @@ def _seconds(work: Callable[..., Any], *arguments: Any) -> float:
     return time.process_time() - start
 
 
+def _planned(case: Case) -> dict[str, Any]:
+    return case.spec | {"precision": case.precision, "noise": noise(), "seed": 1, "cross_check": False}
+
+
 def _spec(case: Case) -> dict[str, Any]:
-    return case.spec | {"precision": case.precision, "noise": noise(), "circuit": "hadamard", "seed": 1}
+    return _planned(case) | {"circuit": "hadamard"}
 
 
 def _whole_run(folder: Path) -> float:
@@ -68,6 +72,7 @@ def compare(folder: Path) -> None:
         taken = [
             (template, shots)
             for stage in store.stages()
+            if stage.sampling.circuit.series
             for number, template in enumerate(stored_templates(store, stage))
             if template and (shots := store.template_shots(stage.number)[number])
         ]
@@ -114,10 +119,7 @@ def four_runs(folder: Path) -> None:
     """The planner makes every choice."""
 
     def row(case: Case) -> list[str]:
-        spec, start = (
-            case.spec | {"precision": case.precision, "noise": noise(), "seed": 1},
-            time.process_time(),
-        )
+        spec, start = _planned(case), time.process_time()
         result = eigenshot.run(spec, folder / f"{case.name}-planned.db", workers=1, progress=False)
         seconds, shots = time.process_time() - start, result.shots + result.pilot_shots
         return [case.name, f"{case.precision:g}", f"`{result.circuit}`", figure(shots), figure(seconds)]

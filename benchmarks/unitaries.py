@@ -39,6 +39,7 @@ CASES = {
 
 
 def row(spec: dict, exact: float, seeds: range) -> list[str]:
+    spec = spec | {"cross_check": False}
     with TemporaryDirectory() as folder:
         runs = [eigenshot.run(spec, seed=seed, store=Path(folder, f"{seed}.db")) for seed in seeds]
     error = math.sqrt(np.mean([(one.energy - exact) ** 2 for one in runs]))

@@ -23,3 +23,8 @@ def ising(**changes: Any) -> dict[str, Any]:
         "shots": 1000,
         "seed": 1,
     } | changes
+
+
+def unchecked(**changes: Any) -> dict[str, Any]:
+    """The experiment as the studies run it: with no classical solution beside it."""
+    return ising(cross_check=False, **changes)

@@ -10,14 +10,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import eigenshot
-from benchmarks.paper import COUPLING, FIDELITY, FIELD, INTERVAL, TILT, ising
+from benchmarks.paper import COUPLING, FIDELITY, FIELD, INTERVAL, TILT, unchecked
 from eigenshot.estimators import Kernel
 
 EDGES = np.linspace(-np.pi, np.pi, 121)
 
 
 def _shots(mitigation: str, count: int) -> tuple[np.ndarray, np.ndarray, float]:
-    spec = ising(window={"kind": "rectangular", "qubits": 4}, mitigation=mitigation, shots=count)
+    spec = unchecked(window={"kind": "rectangular", "qubits": 4}, mitigation=mitigation, shots=count)
     with tempfile.TemporaryDirectory() as folder:
         result = eigenshot.run(spec, Path(folder, "ising.db"))
         shots = eigenshot.read_shots(result.store)

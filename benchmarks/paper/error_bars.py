@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import eigenshot
-from benchmarks.paper import FIDELITY, GROUND, ising
+from benchmarks.paper import FIDELITY, GROUND, unchecked
 from benchmarks.tables import print_table
 
 GLOBAL = {"noise": {"kind": "global-depolarizing", "fidelity": FIDELITY}}
@@ -28,7 +28,7 @@ WAYS = {
 
 def print_tables(repeats: int, sweeping: dict[str, Any]) -> None:
     def point(**changes: Any) -> dict[str, Any]:
-        return eigenshot.sweep(ising(**changes), repeats=repeats, reference=GROUND, **sweeping).points[0]
+        return eigenshot.sweep(unchecked(**changes), repeats=repeats, reference=GROUND, **sweeping).points[0]
 
     cases = [("`fmpe`", {}, 1000), ("`nu-fmpe`, real PEC", PEC, 1000), ("`nu-fmpe`, real PEC", PEC, 100)]
     print_table(
@@ -52,7 +52,7 @@ def print_tables(repeats: int, sweeping: dict[str, Any]) -> None:
 def _biased_case() -> Iterator[list[str]]:
     for changes, shots in (({}, 1_000_000), (PEC, 4_000_000)):
         with tempfile.TemporaryDirectory() as folder:
-            spec = ising(window={"kind": "gaussian", "qubits": 6}, shots=shots, **changes)
+            spec = unchecked(window={"kind": "gaussian", "qubits": 6}, shots=shots, **changes)
             result = eigenshot.run(spec, Path(folder, "ising.db"))
         off = f"{abs(result.energy - GROUND) / result.stderr:.1f}"
         yield [f"`{result.estimator}`", f"{shots:,}", f"{result.energy:.5f} ± {result.stderr:.5f}", off]

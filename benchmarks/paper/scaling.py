@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import eigenshot
-from benchmarks.paper import FIDELITY, GROUND, OVERLAP, ising
+from benchmarks.paper import FIDELITY, GROUND, OVERLAP, unchecked
 from benchmarks.tables import print_table
 
 GAUSSIAN = {"kind": "gaussian", "qubits": 8}
@@ -41,7 +41,7 @@ def draw(repeats: int, sweeping: dict[str, Any]) -> Figure:
         }
         for (top, bottom), (key, values) in zip(grid.T, AXES.items(), strict=True):
             points = eigenshot.sweep(
-                ising(**changes), {key: values}, repeats=repeats, reference=GROUND, **sweeping
+                unchecked(**changes), {key: values}, repeats=repeats, reference=GROUND, **sweeping
             ).points
             bias, doubt, spread = (
                 np.array([p[name] for p in points], float) for name in ("bias", "bias_stderr", "spread")
