@@ -30,6 +30,8 @@ _WEIGHT_CHANGE = 1.5
 BLENDED = 0.025
 # The first steps lose less than later ones, so a level's amplitude at t = 0 can be a little above 1.
 _HEAVIEST = 1.15
+# A term below this share of the target may be a bias of the readout, and is not taken for the level sought.
+_CONTENDER = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +123,7 @@ def fit_series(
     *,
     lowest: float | None = None,
     bootstrap: int = 0,
+    constant: float = 0.0,
 ) -> SeriesFit:
     """The energy from all shots so far, or `NoPeakError`.
 
@@ -129,9 +132,10 @@ def fit_series(
         interval: (low, high) in energy. The target is its strongest term.
         lowest: Take instead its lowest term with at least this overlap, if there is one.
         bootstrap: How many redrawn signals give `stderr`; 0 takes the formula.
+        constant: The identity term, which only the energies that warnings name include.
     """
     ends = float(interval[0]), float(interval[1])
-    return fit_signal(tally.signal(), ends, tally.kept, lowest=lowest, bootstrap=bootstrap)
+    return fit_signal(tally.signal(), ends, tally.kept, lowest=lowest, bootstrap=bootstrap, constant=constant)
 
 
 def fit_signal(
@@ -141,6 +145,7 @@ def fit_signal(
     *,
     lowest: float | None = None,
     bootstrap: int = 0,
+    constant: float = 0.0,
     fits: list[StepTerms] | None = None,
 ) -> SeriesFit:
     """As `fit_series`, for a signal, and its `fits` if at hand."""
@@ -154,10 +159,16 @@ def fit_signal(
         )
     terms = [fitted.terms[target] for fitted, target, _ in chain]
     shares = extrapolation_shares([fitted.step for fitted, _, _ in chain], [term.stderr for term in terms])
-    steps, variances, wrong_fringe = [], np.zeros(signal.times.size), 0.0
+    variances, wrong_fringe = np.zeros(signal.times.size), 0.0
+    steps: list[StepFit] = []
+    ambiguous: list[list[float]] = []
     for (fitted, target, energy), term, share in zip(chain, terms, shares.tolist(), strict=True):
         unseen, chance = fitted.doubt(target)
         unseen = math.hypot(unseen, _overweight(fitted, term))
+        if others := _other_answers(fitted, target, interval, chooses=not steps):
+            ambiguous.append([energy, *others])
+            # The 95% interval is to hold them all.
+            unseen = max(unseen, max(abs(other - energy) for other in others) / 1.9 + 2 * term.stderr)
         stderr = _redrawn_error(fitted, target, signal, bootstrap) if bootstrap else term.stderr
         templates = tuple(np.unique(fitted.readings.templates).tolist())
         steps.append(
@@ -184,9 +195,13 @@ def fit_signal(
         circuits=circuits,
         steps=tuple(steps),
         signal=signal,
-        warnings=_warnings(steps, interval, false_alarm, complete, circuits if circuits < shots else None),
+        warnings=(
+            *_warnings(steps, interval, false_alarm, complete, circuits if circuits < shots else None),
+            *(_ambiguity([one + constant for one in energies]) for energies in ambiguous[:1]),
+        ),
         settled=bool(
             complete
+            and not ambiguous
             and signal.shots.all()
             and spare > 0
             and false_alarm <= _SURE_FALSE_ALARM
@@ -213,7 +228,7 @@ def _target(fits: list[StepTerms], interval: tuple[float, float], lowest: float 
     """The target's term and energy at each step size that shows it. The shortest step chooses the level."""
     for first, anchor in enumerate(fits):
         chains = [
-            [(anchor, index, term.energy), *_heirs(fits[first + 1 :], term, interval)]
+            [(anchor, index, term.energy), *_heirs(fits[first + 1 :], term)]
             for index, term in enumerate(anchor.terms)
             if term.false_alarm <= FALSE_ALARM
         ]
@@ -229,14 +244,13 @@ def _target(fits: list[StepTerms], interval: tuple[float, float], lowest: float 
     return []
 
 
-def _heirs(fits: list[StepTerms], term: Term, interval: tuple[float, float]) -> Chain:
+def _heirs(fits: list[StepTerms], term: Term) -> Chain:
     """The same level at longer steps, which may have moved it out of the interval or onto another branch."""
     chain = []
     for fitted in fits:
-        reach = max(min(interval[1] - interval[0], fitted.period / 2) / 2, 2 * fitted.resolution)
         energies = [fitted.nearest(other.energy, term.energy) for other in fitted.terms]
         unlike = [
-            ((energy - term.energy) / reach) ** 2
+            ((energy - term.energy) / fitted.reach) ** 2
             + math.log(abs(other.amplitude / term.amplitude), _WEIGHT_CHANGE) ** 2
             if other.false_alarm <= FALSE_ALARM
             else math.inf
@@ -252,6 +266,35 @@ def _inside(chain: Chain, interval: tuple[float, float]) -> bool:
     energies = [energy for _, _, energy in chain]
     extrapolated = extrapolation_shares([fitted.step for fitted, _, _ in chain]) @ energies
     return any(interval[0] <= energy <= interval[1] for energy in (energies[0], extrapolated))
+
+
+def _other_answers(
+    fitted: StepTerms, target: int, interval: tuple[float, float], chooses: bool
+) -> list[float]:
+    """What fits as good as this one give for the level. `chooses` is for the step that picks the level."""
+    own = fitted.terms[target]
+    if (others := fitted.rivals(target, 3 * own.stderr if chooses else fitted.reach)) or not chooses:
+        return others
+    # The target may be the image of a level outside the interval, and then another term is the answer.
+    others = [
+        term.energy
+        for term in fitted.terms
+        if term.false_alarm <= FALSE_ALARM
+        and interval[0] <= term.energy <= interval[1]
+        and abs(term.energy - own.energy) > fitted.resolution
+        and abs(term.amplitude) >= _CONTENDER * abs(own.amplitude)
+    ]
+    return others if others and fitted.rivals(target, math.inf) else []
+
+
+def _ambiguity(energies: list[float]) -> Notice:
+    text = (
+        f"These shots cannot tell a level at {energies[0]:.6g} from one at "
+        f"{' or '.join(f'{other:.6g}' for other in energies[1:4])}, and the error bar has been widened to "
+        "match. The real or the imaginary part alone leaves the sign of each level open, and sparse depths "
+        "can leave more. Narrow the interval to one level, or measure both parts, at more depths."
+    )
+    return Notice("alias", text)
 
 
 def _overweight(fitted: StepTerms, term: Term) -> float:

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from eigenshot.estimators.kernel import Floats
 from eigenshot.estimators.series.oscillations import Oscillations
 from eigenshot.estimators.series.search import Scan
 
@@ -56,16 +57,22 @@ def overdispersion(model: Oscillations) -> float:
     return model.chi_squared / max(spare - 2 * (model.size - 1), spare / 3, 1.0)
 
 
-def rival_fringes(
-    scan: Scan, model: Oscillations, target: int, reach: tuple[float, float]
-) -> tuple[float, float]:
-    """The chance that the target belongs on another fringe within `reach`, and the RMS shift from that."""
+def fringes(scan: Scan, model: Oscillations, target: int) -> tuple[Floats, float, Floats, np.ndarray]:
+    """The fall of χ² with the target at each trial energy and at its own, their distances, and the peaks."""
     rate, readings = model.rates[target], model.readings
     own = (readings.waves(model.rates[[target]])[:, 0] * model.amplitudes[target]).real
     data = model.residual + own
     gains = scan.overlaps(-rate.real, None, data).posterior(0.5)[2]
     distance = (scan.energies - rate.imag + scan.width / 2) % scan.width - scan.width / 2
-    tops = (gains >= np.roll(gains, 1)) & (gains >= np.roll(gains, -1)) & (np.abs(distance) > 2)
-    tops &= (reach[0] <= scan.energies) & (scan.energies <= reach[1])
-    odds = np.exp(np.minimum(gains[tops] - (data @ data - model.chi_squared), 0) / 2 / overdispersion(model))
+    tops = (gains >= np.roll(gains, 1)) & (gains >= np.roll(gains, -1))
+    return gains, float(data @ data - model.chi_squared), distance, tops
+
+
+def rival_fringes(
+    scan: Scan, model: Oscillations, target: int, reach: tuple[float, float]
+) -> tuple[float, float]:
+    """The chance that the target belongs on another fringe within `reach`, and the RMS shift from that."""
+    gains, own, distance, tops = fringes(scan, model, target)
+    tops &= (np.abs(distance) > 2) & (reach[0] <= scan.energies) & (scan.energies <= reach[1])
+    odds = np.exp(np.minimum(gains[tops] - own, 0) / 2 / overdispersion(model))
     return float(odds.sum() / (1 + odds.sum())), math.sqrt(odds @ distance[tops] ** 2 / (1 + odds.sum()))

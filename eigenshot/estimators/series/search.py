@@ -57,6 +57,12 @@ class Scan:
         count = max(32, math.ceil(width * _DENSITY))
         self.energies = sum(interval) / 2 * readings.unit + width * (np.arange(count) / count - 0.5)
         self._waves = readings.waves(1j * self.energies)
+        self._ends = interval[0] * readings.unit, interval[1] * readings.unit
+
+    def outside(self, energies: Floats) -> Floats:
+        """How far the nearest alias of each energy lies from the interval."""
+        apart = np.abs(energies - sum(self._ends) / 2) % self.period
+        return np.maximum(np.minimum(apart, self.period - apart) - np.ptp(self._ends) / 2, 0.0)
 
     def overlaps(self, decay: float, model: Oscillations | None, data: Floats | None = None) -> Overlaps:
         """With `data`, the model's terms adapt to those readings instead."""

@@ -11,6 +11,7 @@ import numpy as np
 from eigenshot.estimators.kernel import Floats
 from eigenshot.estimators.series.doubt import hidden_shift, overdispersion, rival_fringes
 from eigenshot.estimators.series.oscillations import Oscillations, Readings
+from eigenshot.estimators.series.rivals import drawn_in, rivals
 from eigenshot.estimators.series.search import Scan, find_terms
 from eigenshot.estimators.series.tally import Signal
 
@@ -50,7 +51,9 @@ class StepTerms:
         self.readings, self._signal, self._interval = readings, signal, interval
         self._scan = Scan(readings, interval)
         self.period = self._scan.period / readings.unit
-        self.model = find_terms(self._scan)
+        # How far a step's Trotter shift may take a level.
+        self.reach = max(min(interval[1] - interval[0], self.period / 2) / 2, 2 * self.resolution)
+        self.model = drawn_in(self._scan, find_terms(self._scan), self.reach * readings.unit)
         self.overdispersion = overdispersion(self.model)
 
     @property
@@ -107,6 +110,12 @@ class StepTerms:
         )
         misfit = self.terms[term].stderr * unit * math.sqrt(self.overdispersion - 1)
         return math.hypot(hidden_shift(self._scan, model, term), priors, leap, misfit) / unit, chance
+
+    def rivals(self, term: int, margin: float) -> list[float]:
+        """Other energies, within `margin` of the interval, at which a term fits alike; the best first."""
+        unit, middle = self.readings.unit, sum(self._interval) / 2
+        fits = rivals(self._scan, self.model, term, margin * unit)
+        return [self.nearest(float(fit.rates[term].imag) / unit, middle) for fit in fits]
 
     def refit(self, term: int, values: np.ndarray, noise: Floats | float = 0.0) -> float:
         """A term's energy, were the signal `values` at every template, plus `noise` on each reading."""

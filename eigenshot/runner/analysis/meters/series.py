@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -45,6 +46,7 @@ class SeriesMeter(Meter):
             )
         self._stage, self._method, self._interval = stage, method, interval
         self._ends = interval[0] - stage.sampling.constant, interval[1] - stage.sampling.constant
+        self._options: dict[str, Any] = {"bootstrap": method.bootstrap, "constant": stage.sampling.constant}
         self._as_planned = interval == stage.sampling.interval
         self.tally = SeriesTally([one.time for one in stage.samplings], [one.step for one in stage.samplings])
 
@@ -67,7 +69,7 @@ class SeriesMeter(Meter):
             # Release 0.2.0 kept only the overlap that its pilots saw.
             lowest = next(peak.overlap for peak in details.settings.findings.peaks if peak.chosen) / 3
         lowest = lowest if self._as_planned else None
-        fit = fit_series(self.tally, self._ends, lowest=lowest, bootstrap=self._method.bootstrap)
+        fit = fit_series(self.tally, self._ends, lowest=lowest, **self._options)
         return self.refined(fit)
 
     def refined(self, fit: SeriesFit) -> SeriesFit:
@@ -97,12 +99,12 @@ class SeriesMeter(Meter):
 
     def _rising(self, min_overlap: float) -> Iterator[SeriesFit]:
         """Each level of the interval, from the lowest up. Raises `NoPeakError` if there is none."""
-        signal, (low, high), bootstrap = self.tally.signal(), self._ends, self._method.bootstrap
+        signal, (low, high) = self.tally.signal(), self._ends
         steps = fit_steps(signal, self._ends)
 
         def lowest_from(low: float) -> SeriesFit:
             return fit_signal(
-                signal, (low, high), self.tally.kept, lowest=min_overlap, bootstrap=bootstrap, fits=steps
+                signal, (low, high), self.tally.kept, lowest=min_overlap, fits=steps, **self._options
             )
 
         first = fit = lowest_from(low)
