@@ -15,7 +15,7 @@ _NEAREST_FLOOR = 0.95
 _DWARFS = 3.0
 _FIXES = {
     "trotter": "In a new store, raise evolution.steps, or leave it to the planner.",
-    "noise": "It takes gates with less noise, or a circuit that it biases less; 'eigenshot plan' compares them.",
+    "noise": "It takes less noise, or a circuit that noise biases less; 'eigenshot plan' compares them.",
     "levels": "Another level is too near. In a new store, set a smaller min_gap, or start nearer the level.",
 }
 # From density matrices of a hundred window circuits under gate noise: the median lean of a peak over
