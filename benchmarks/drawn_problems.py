@@ -88,6 +88,10 @@ def drawn_problem(number: int) -> tuple[Case, float]:
     return case, float(rng.choice([1 / 3, 1, 3]))
 
 
+def is_spin_chain(number: int) -> bool:
+    return list(_FAMILIES)[number % len(_FAMILIES)] in ("Ising", "Heisenberg")
+
+
 def _has_clear_target(case: Case) -> bool:
     """An overlap near `min_overlap` leaves it open which level is right."""
     problem = load_experiment(case.spec, precision=case.precision).problem

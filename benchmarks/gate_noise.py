@@ -9,16 +9,17 @@ from __future__ import annotations
 import argparse
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import count, islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import eigenshot
-from benchmarks.drawn_problems import drawn_problem
+from benchmarks.drawn_problems import drawn_problem, is_spin_chain
 from benchmarks.gate_noise_problems import Case, four_problems, h4, other_problems
 from benchmarks.tables import figure, print_table
 from eigenshot.errors import NoPeakError
@@ -29,11 +30,14 @@ from eigenshot.runner.execution.workers import Workers
 from eigenshot.runner.stage.progress import Observer
 from eigenshot.runner.store import Store
 
+# The planner was tuned on problems with lower numbers.
+_FIRST_DRAWN = 2000
 HEADINGS = [
     "Circuit",
     "Shots",
     "Two-qubit gates",
     "Covered",
+    "Reached the precision",
     "RMS error ÷ precision",
     "Total error ÷ precision",
     "Warnings",
@@ -82,6 +86,7 @@ class Study:
             figure(self.shots),
             f"{self.gates:,}",
             f"{self.covered}/{self.runs}",
+            str(sum(result.total_error <= precision for result in results)),
             f"{self.rms / precision:.2f}",
             f"{np.median([result.total_error for result in results]) / precision:.2f}",
             ", ".join(f"`{code}` {count}" for code, count in warned.most_common()) or "none",
@@ -113,9 +118,8 @@ def hadamard(cases: list[Case], seeds: int) -> None:
 
 
 def qft(cases: list[Case], seeds: int) -> None:
-    """The window circuit is forced, at looser precisions."""
-    loose = (replace(case, precision=case.loose) for case in cases)
-    print_table(["Problem", *HEADINGS], ([c.name, *study(c, seeds, circuit="qft").row()] for c in loose))
+    """The window circuit is forced."""
+    print_table(["Problem", *HEADINGS], ([c.name, *study(c, seeds, circuit="qft").row()] for c in cases))
 
 
 def others(cases: list[Case], seeds: int) -> None:
@@ -149,10 +153,10 @@ def chemical(cases: list[Case], seeds: int) -> None:
     print_table(["Problem", *HEADINGS], ([case.name, *study(case, seeds, 0.1).row()] for case in cases))
 
 
-def drawn(count: int, looser: float = 1.0, **keys: Any) -> None:
-    """One run of each of `count` problems drawn at random, by the circuit that it took."""
+def drawn(numbers: Iterable[int], looser: float = 1.0, **keys: Any) -> None:
+    """One run of each of these problems drawn at random, by the circuit that it took."""
     by_circuit: dict[str, list[Study]] = {}
-    for number in range(count):
+    for number in numbers:
         case, scale = drawn_problem(number)
         done = study(replace(case, precision=looser * case.precision), 1, scale, first=number, **keys)
         by_circuit.setdefault(done.results[0].circuit if done.results else "no level", []).append(done)
@@ -166,6 +170,7 @@ def drawn(count: int, looser: float = 1.0, **keys: Any) -> None:
             f"{math.sqrt(np.mean(np.square(misses))):.2f}" if found else "",
             str(sum(result.total_error <= done.case.precision for done, result in found)),
             str(sum(bool(result.warnings) for _, result in found)),
+            figure(math.exp(np.mean([math.log(done.shots) for done, _ in found]))) if found else "",
         ]
 
     headings = [
@@ -174,22 +179,37 @@ def drawn(count: int, looser: float = 1.0, **keys: Any) -> None:
         "RMS of error ÷ `total_error`",
         "Reached the precision",
         "With a warning",
+        "Shots, geometric mean",
     ]
-    print_table(headings, (row(*entry) for entry in by_circuit.items()))
+    everything = [done for studies in by_circuit.values() for done in studies]
+    print_table(headings, (row(*entry) for entry in [*by_circuit.items(), ("all", everything)]))
+
+
+def twenty_spins(seeds: int) -> None:
+    """An open Ising chain in a field of 1.5, whose ground energy free fermions give."""
+    model = {"kind": "ising", "sites": 20, "field": 1.5}
+    case = Case("Ising, 20 spins", {"hamiltonian": {"model": model}, "state": {"ry": math.pi / 2}}, 0.1)
+    vars(case)["energy"] = -np.linalg.svd(1.5 * np.eye(20) + np.eye(20, k=1), compute_uv=False).sum()
+    print_table(["Problem", *HEADINGS], [[case.name, *study(case, seeds).row()]])
 
 
 def main() -> None:
     studies = {one.__name__: one for one in (targets, hadamard, qft, others, postselection, chemical)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=[*studies, "drawn", "drawn-qft"])
+    parser.add_argument("study", choices=[*studies, "drawn", "drawn-qft", "chains", "twenty-spins"])
     parser.add_argument("--seeds", type=int, default=100)
     parser.add_argument("--files", type=Path)
     parser.add_argument("--only", nargs="+", help="parts of the names of the problems to run")
     options = parser.parse_args()
+    numbers = range(_FIRST_DRAWN, _FIRST_DRAWN + options.seeds)
     if options.study == "drawn":
-        return drawn(options.seeds)
+        return drawn(numbers)
     if options.study == "drawn-qft":
-        return drawn(options.seeds, looser=4, circuit="qft")
+        return drawn(numbers, looser=4, circuit="qft")
+    if options.study == "chains":
+        return drawn(islice(filter(is_spin_chain, count(_FIRST_DRAWN)), options.seeds))
+    if options.study == "twenty-spins":
+        return twenty_spins(options.seeds)
     cases = other_problems(options.files) if options.study == "others" else four_problems(options.files)
     if options.study == "chemical":
         cases = [h4(options.files)] if options.files else []

@@ -20,12 +20,9 @@ _MIN_OVERLAP = 0.05
 
 @dataclass(frozen=True)
 class Case:
-    """`loose` is a precision that the window circuit might hope for."""
-
     name: str
     spec: dict[str, Any]
     precision: float
-    loose: float = math.nan
 
     @cached_property
     def energy(self) -> float:
@@ -58,13 +55,13 @@ def random_paulis(seed: int, qubits: int, terms: int) -> dict[str, Any]:
 def four_problems(files: Path | None) -> list[Case]:
     h2 = Path(examples.__file__).with_name("h2.fcidump")
     cases = [
-        Case("H2", _molecule(h2, taper=False), 8e-4, 3e-3),
-        Case("Hubbard", _lattice("hartree-fock", False, kind="hubbard", sites=2), 5e-3, 2e-2),
-        Case("Ising", _lattice({"ry": math.pi / 2}, kind="ising", sites=6, field=1.5), 5e-3, 3e-2),
+        Case("H2", _molecule(h2, taper=False), 8e-4),
+        Case("Hubbard", _lattice("hartree-fock", False, kind="hubbard", sites=2), 5e-3),
+        Case("Ising", _lattice({"ry": math.pi / 2}, kind="ising", sites=6, field=1.5), 5e-3),
     ]
     if files:
         lih = _molecule(files / "lih.fcidump", frozen_core=1, active_orbitals=[2, 3, 6])
-        cases.append(Case("LiH", lih, 5e-3, 1e-2))
+        cases.append(Case("LiH", lih, 5e-3))
     return cases
 
 

@@ -24,7 +24,7 @@ _TYPICAL_LEAN, _TYPICAL_ROOT = 0.025, 0.35
 # Over those circuits a peak's bias was about half of its lean, and in one of ten more than 1.4 times it.
 BIAS_OF_LEAN = 0.7
 # In typical leans: the RMS lean, and the RMS bias from levels so near that they make no lean.
-_RMS_LEAN, _UNSEEN_BIAS = 3.0, 0.12
+_RMS_LEAN, _UNSEEN_BIAS = 3.0, 0.3
 # The Γ, over the frequency, from which a series of a molecule showed all of the bias `BLENDED`.
 _CROWDED = 0.06
 # Some errors leave the outcome alone, so a peak or a signal keeps about fidelity**HARMFUL of its height.
@@ -100,7 +100,11 @@ def floor_notice(
     precision: float | None, stderr: float, systematic: Systematic, remedy: str = ""
 ) -> list[Notice]:
     """A warning if these errors keep the precision out of reach or, with none, make more shots pointless."""
-    if within_reach(precision, systematic.total) if precision else systematic.total <= _DWARFS * stderr:
+    if precision and (
+        within_reach(precision, systematic.total) or systematic.with_stderr(stderr) <= precision
+    ):
+        return []
+    if not precision and systematic.total <= _DWARFS * stderr:
         return []
     terms = {name: size for name, size in asdict(systematic).items() if size}
     errors = f"errors that more shots cannot lower ({budget_text(terms)})"

@@ -37,6 +37,8 @@ OPTIONS = {
 }
 # The paper's circuit stays while noise and other levels shift it by less than this share of the error.
 _SMALL_BIAS = 1 / 3
+# Below this fidelity, a series may do a window's work for less.
+_DROWNED = 0.3
 # The first pilot may take this share of a limit on shots or money, and each later one half as much.
 _PILOT_SHARE, _MOST_PILOTS = 0.25, 4
 _MOST_PILOT_SHOTS, _FEWEST_PILOT_SHOTS = 200_000, 250
@@ -131,7 +133,7 @@ class Planner:
             yield least / 1.5, gap, self.done[0].fidelity * costs.depth_matters, lambda _: again
             return
         seen = [(pilot, one) for pilot, one in zip(self.done, self._sightings, strict=True) if one.levels]
-        (pilot, first), lowest = seen[0], belief.targets[0]
+        first, lowest = seen[0][1], belief.targets[0]
         gaps = [abs(v.energy - target.energy) for target in belief.targets for v in belief.neighbours(target)]
         nearest = min(gaps, default=math.inf)
         # Is the level apart from its neighbour?
@@ -146,11 +148,16 @@ class Planner:
         if not all(level.confirmed for level in belief.targets):
             # Is it a ghost, which moves with the time, or fed by noise, and so weaker in a quieter circuit?
             yield overlap, gap, 0.0, lambda _: len(seen) == 1 and not self.spec.scale.time
+            # The quieter circuit need only part it from the levels that are sure, not from other ghosts.
+            sure = [v.energy for v in belief.levels if v.confirmed]
+            room = min(
+                abs(e - v.energy) for e in [*sure, math.inf] for v in belief.targets if not v.confirmed
+            )
             yield (
-                overlap,
-                gap,
-                pilot.fidelity,
-                lambda new: len(seen) < 3 and new.width < nearest and new.survival > 1.1 * first.survival,
+                min(overlap, least / 2),
+                max(gap, room / 3),
+                max(pilot.fidelity for pilot, _ in seen),
+                lambda new: len(seen) < 3 and new.width < room and new.survival > 1.1 * first.survival,
             )
         if costs.depth_matters and len(seen) == 1:
             # How far do the steps shift it?
@@ -182,7 +189,7 @@ class Planner:
                 belief = self.guess
                 asked = 0, belief.min_overlap, belief.min_gap, math.inf
                 pilot = self.protocol(one.name).pilot(*asked)
-                drowned = pilot.fidelity < 0.3 and costs.depth_matters
+                drowned = pilot.fidelity < _DROWNED and costs.depth_matters
                 return (
                     HADAMARD.name
                     if drowned and self.protocol(HADAMARD.name).pilot(*asked).shots < pilot.shots
@@ -222,6 +229,7 @@ class Planner:
         designs = {QFT.name: (paper := self.design(QFT.name, strategy.mitigation))}
         bias, error = paper.systematic.total - paper.systematic.trotter, spec.precision or paper.stderr
         sound = paper.least <= paper.shots and paper.protocol.costs.fits(paper.footprint)
+        sound &= paper.footprint.fidelity >= _DROWNED / 2 or not paper.protocol.costs.feeds
         if not named and sound and bias <= _SMALL_BIAS * error:
             return paper, replace(strategy, form=QFT.name)
         for name, (form, mitigation) in list(OPTIONS.items())[1:]:
@@ -291,6 +299,7 @@ class Planner:
                 v in belief.targets,
             )
             for v in belief.levels
+            if v.confirmed or v.overlap >= belief.min_overlap or v in belief.targets
         )
         return Settings(
             "measurement",

@@ -23,8 +23,8 @@ def updated(guess: Belief, sightings: Sequence[Sighting], quieter: bool, moving:
     showing = [one for one in sightings if one.levels]
     if not showing:
         return replace(guess, levels=(), targets=())
-    keenest = min(one.faintest for one in showing)
-    first = min((one for one in showing if one.faintest <= 1.5 * keenest), key=lambda one: one.width)
+    keen = max(1.5 * min(one.faintest for one in showing), guess.min_overlap)
+    first = min((one for one in showing if one.faintest <= keen), key=lambda one: one.width)
     others = [one for one in showing if one is not first]
     judged = (_judged(guess, level, first, others, quieter) for level in first.levels)
     levels = [v for v in judged if v.overlap > (_DUST if v.confirmed else guess.min_overlap / 2)]
@@ -67,7 +67,7 @@ def _judged(guess: Belief, level: Level, first: Sighting, others: Sequence[Sight
         overlap = min(overlap, 1 / (1 + (distance / (guess.moments[1] + 1e-150)) ** 2))
     if level.weight > MOST_FED * first.spoilt or level.weight == max(one.weight for one in first.levels):
         return replace(level, overlap=overlap)
-    confirmed, odds = False, first.spoilt / first.survival
+    confirmed, odds, stderr = False, first.spoilt / first.survival, level.overlap_stderr
     for other in others:
         near = [v for v in other.levels if other.apart(v, level.energy) <= _reach(guess, first, other)]
         if not near:
@@ -76,11 +76,18 @@ def _judged(guess: Belief, level: Level, first: Sighting, others: Sequence[Sight
             continue
         seen, error = sum(v.overlap for v in near), math.hypot(*(v.overlap_stderr for v in near))
         # What noise feeds grows with its odds, so the line through two pilots leads to the true overlap.
-        if (ratio := other.spoilt / other.survival / odds) < 0.6:
-            seen, error, confirmed = (seen - ratio * level.overlap) / (1 - ratio), error / (1 - ratio), True
+        merged = any(v.weight > first.spoilt for v in near)
+        if (ratio := other.spoilt / other.survival / odds) < 0.6 and not merged:
+            # The quieter pilot's wider peak holds several of the first's, and each has its share of it.
+            held = (v for v in first.levels if other.apart(v, level.energy) <= _reach(guess, first, other))
+            share = level.overlap / sum(v.overlap for v in held)
+            seen, error = (share * seen - ratio * level.overlap) / (1 - ratio), share * error / (1 - ratio)
+            confirmed = True
         confirmed |= not quieter and other.period != first.period
-        overlap = min(overlap, seen + error)
-    return replace(level, overlap=overlap, confirmed=confirmed)
+        if seen + error < overlap:
+            # That has had the benefit of the doubt already.
+            overlap, stderr = seen + error, 0.0
+    return replace(level, overlap=overlap, overlap_stderr=stderr, confirmed=confirmed)
 
 
 def _reading(

@@ -216,8 +216,11 @@ class Windowed(Protocol):
         if belief.energies:
             # The pilots had steps of their own. The interval moves with the level, as far as that is known.
             seen, expected = belief.targets[0].energy, [belief.energy_at(probe.step) for probe in probes]
-            low += min(energy - 2 * error for energy, error in expected) - seen
-            high += max(energy + 2 * error for energy, error in expected) - seen
+            # Room for that doubt must not let in a neighbour, which has moved much the same way.
+            others = [v.energy - seen for v in belief.neighbours(belief.targets[0]) if v.confirmed]
+            down, up = (min([math.inf, *(s * d / 6 for d in others if s * d > 0)]) for s in (-1, 1))
+            low += min(energy - min(2 * error, down) for energy, error in expected) - seen
+            high += max(energy + min(2 * error, up) for energy, error in expected) - seen
             high = min(high, low + 2 * math.pi / recipe.time)
         if self.spec.evolution.time != "auto" and can_alias(belief.bounds, (low, high), recipe.time):
             text = (
@@ -271,7 +274,7 @@ class Windowed(Protocol):
             return costs.experiment.recipe(time, count, window, self._form.name)
 
         recipe = recipe_of(_SHALLOWEST)
-        least = max(min(_LEAST_FIDELITY, 0.6 * costs.estimate(recipe).fidelity), below ** (2 / 3))
+        least = max(min(_LEAST_FIDELITY, 0.6 * costs.estimate(recipe).fidelity), math.sqrt(below))
         for qubits in range(_SHALLOWEST + 1, MAX_QUBITS + 1):
             footprint = costs.estimate(deeper := recipe_of(qubits))
             seconds = self._shots_to_see(deeper, footprint.fidelity, overlap) * costs.seconds(footprint)
@@ -357,4 +360,5 @@ class Windowed(Protocol):
             levels.append(
                 Level(place, float(overlap), min(peak.stderr, blank.width), error, peak.weight / share, bias)
             )
-        return replace(blank, levels=tuple(one for one in levels if one.overlap > 0), noise_scale=scaled)
+        levels = sorted((one for one in levels if one.overlap > 0), key=lambda one: one.energy)
+        return replace(blank, levels=tuple(levels), noise_scale=scaled)

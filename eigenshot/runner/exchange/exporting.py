@@ -160,6 +160,9 @@ def _description(selection: Selection) -> dict[str, Any]:
         **({"templates": templates} if len(templates) > 1 else {}),
         "estimator": asdict(selection.store.facts.goal.method),
         **details.model_dump(include={*Provenance.model_fields, "resources"}),
+        # Released keys. They held what a simulation of the circuits had shown, and none is made.
+        "explained": False,
+        "forecast": None,
         "warnings": [warning.text for warning in details.warnings],
         "warning_codes": [warning.code for warning in details.warnings],
         "window": window.real.tolist(),

@@ -116,9 +116,10 @@ class StoppingRule:
         ):
             return True
         if fit is not None and fit.settled and fit.complete:
-            return self.shots >= self._stage.settings.least_shots and all(
-                _shortfall(level, self.precision) <= 1 for level in fit.asked
-            )
+            # Few shots may take a neighbour's flank for the peak.
+            at_edge = any(warning.code == "at-edge" for warning in fit.warnings)
+            least = self._planned if at_edge else self._stage.settings.least_shots
+            return self.shots >= least and all(_shortfall(level, self.precision) <= 1 for level in fit.asked)
         # With no limit on shots, a peak that never shows or never settles must not run for ever.
         patience = max(10 * self._planned, 5000 * self._stage.sampling.overhead**2)
         return self.limit is None and self.shots >= patience * (1 if fit is None else _PATIENCE_WITH_A_PEAK)

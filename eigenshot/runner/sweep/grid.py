@@ -43,7 +43,8 @@ class Point:
         parts = [self._identity, spec.shots, spec.precision, spec.estimator.model_dump(), bound]
         # Earlier releases ran the same spec in the saddle's orbitals.
         parts += ["minimum"] if self.experiment.space and self.experiment.space.saddle else []
-        parts += [wish] if (wish := getattr(spec, "cross_check", "auto")) != "auto" else []
+        parts += [spec.cross_check] if spec.cross_check != "auto" else []
+        parts += [{"total_shots": spec.total_shots}] if spec.total_shots else []
         return digest(parts)
 
     def seed(self, repeat: int) -> int:
