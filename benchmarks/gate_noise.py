@@ -185,19 +185,20 @@ def drawn(numbers: Iterable[int], looser: float = 1.0, **keys: Any) -> None:
     print_table(headings, (row(*entry) for entry in [*by_circuit.items(), ("all", everything)]))
 
 
-def twenty_spins(seeds: int) -> None:
+def free_fermions(sites: int, seeds: int) -> None:
     """An open Ising chain in a field of 1.5, whose ground energy free fermions give."""
-    model = {"kind": "ising", "sites": 20, "field": 1.5}
-    case = Case("Ising, 20 spins", {"hamiltonian": {"model": model}, "state": {"ry": math.pi / 2}}, 0.1)
-    vars(case)["energy"] = -np.linalg.svd(1.5 * np.eye(20) + np.eye(20, k=1), compute_uv=False).sum()
+    model = {"kind": "ising", "sites": sites, "field": 1.5}
+    case = Case(f"Ising, {sites}", {"hamiltonian": {"model": model}, "state": {"ry": math.pi / 2}}, 0.1)
+    vars(case)["energy"] = -np.linalg.svd(1.5 * np.eye(sites) + np.eye(sites, k=1), compute_uv=False).sum()
     print_table(["Problem", *HEADINGS], [[case.name, *study(case, seeds).row()]])
 
 
 def main() -> None:
     studies = {one.__name__: one for one in (targets, hadamard, qft, others, postselection, chemical)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=[*studies, "drawn", "drawn-qft", "chains", "twenty-spins"])
+    parser.add_argument("study", choices=[*studies, "drawn", "drawn-qft", "chains", "free-fermions"])
     parser.add_argument("--seeds", type=int, default=100)
+    parser.add_argument("--sites", type=int, default=20, help="of the chain in free-fermions")
     parser.add_argument("--files", type=Path)
     parser.add_argument("--only", nargs="+", help="parts of the names of the problems to run")
     options = parser.parse_args()
@@ -208,8 +209,8 @@ def main() -> None:
         return drawn(numbers, looser=4, circuit="qft")
     if options.study == "chains":
         return drawn(islice(filter(is_spin_chain, count(_FIRST_DRAWN)), options.seeds))
-    if options.study == "twenty-spins":
-        return twenty_spins(options.seeds)
+    if options.study == "free-fermions":
+        return free_fermions(options.sites, options.seeds)
     cases = other_problems(options.files) if options.study == "others" else four_problems(options.files)
     if options.study == "chemical":
         cases = [h4(options.files)] if options.files else []

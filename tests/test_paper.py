@@ -28,7 +28,7 @@ def test_local_noise_biases_fmpe_and_not_nu_fmpe():
     plain = eigenshot.run(spec | {"shots": 400_000})
     mitigated = eigenshot.run(spec | {"shots": 1_500_000, "mitigation": "pec"})
     assert abs(plain.energy - GROUND) > 5 * plain.stderr
-    assert plain.ci95[0] < GROUND < plain.ci95[1]
+    assert abs(plain.energy - GROUND) < 1.96 * plain.systematic["noise"] + 3 * plain.stderr
     assert "floor" in plain.warning_codes
     assert abs(mitigated.energy - GROUND) < 3 * mitigated.stderr
     assert abs(mitigated.energy - plain.energy) > 4 * np.hypot(plain.stderr, mitigated.stderr)

@@ -68,7 +68,8 @@ def test_the_singlet_triplet_gap_of_oxygen():
     store("swapped.db", 3, spin=0, frozen_core=5, active_orbitals=4)
     gap = eigenshot.difference("singlet.db", "triplet.db", unit="eV")
     assert abs(gap.difference - 0.029753 * 27.2114) < 4 * gap.total_error < 0.1
-    assert not gap.warnings
+    # The triplet lies below the singlet.
+    assert gap.warning_codes == ["cross-check-lower"]
     assert "different-spaces" in eigenshot.difference("swapped.db", "triplet.db").warning_codes
 
     assert [orbital["occupation"] for orbital in triplet.active_orbitals] == [2, 2, 1, 1]

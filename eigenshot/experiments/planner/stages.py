@@ -342,8 +342,9 @@ class Planner:
         for level in [
             v for v in belief.levels if v.energy < belief.targets[0].energy and v is not belief.doubt
         ]:
-            # Noise leaves faint peaks all over, so only one that it cannot have made is evidence.
-            if level.confirmed or level.overlap >= wish.min_overlap:
+            # Noise leaves faint peaks all over, so only one that it cannot have made is evidence. An overlap
+            # with no error is only an upper limit.
+            if (level.confirmed and level.overlap_stderr) or level.overlap >= wish.min_overlap:
                 advice = (
                     f"is under min_overlap = {wish.min_overlap:g}. Lower min_overlap to measure that one."
                 )

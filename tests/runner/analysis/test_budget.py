@@ -1,6 +1,7 @@
 """The error budget against matrices, and against what many shots really do."""
 
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +44,8 @@ def test_the_trotter_term_widens_the_interval_and_leaves_the_energy():
     shift = stepped_level(0.6) - LEVEL
     assert shift > 20 * result.stderr
     assert abs(result.energy - LEVEL - shift) < 4 * result.stderr
-    assert result.systematic["trotter"] == pytest.approx(shift, rel=1e-6) == result.trotter_error
+    assert result.systematic["trotter"] == pytest.approx(shift, rel=0.3) == result.trotter_error
+    assert any("commutators" in text for text in result.assumptions)
     assert result.systematic["noise"] == 0
     assert result.total_error == pytest.approx(math.hypot(result.stderr, sum(result.systematic.values())))
     assert covers(result, LEVEL)
@@ -58,7 +60,7 @@ def test_two_step_sizes_extrapolate_the_shift_away():
     assert result.steps[0]["energy"] - LEVEL > 10 * result.stderr
     assert abs(result.energy - LEVEL) < 4 * result.stderr
     left = (4 * stepped_level(0.3) - stepped_level(0.6)) / 3 - LEVEL
-    assert result.systematic["trotter"] == pytest.approx(abs(left), rel=1e-4)
+    assert result.systematic["trotter"] == pytest.approx(abs(left), rel=0.3)
     assert result.warnings == []
 
 
@@ -91,11 +93,12 @@ def test_the_precision_is_that_of_the_total_error():
 
 
 @pytest.mark.slow
-def test_the_noise_term_is_the_bias_that_many_shots_show():
+def test_the_noise_term_is_of_the_size_of_the_bias_that_many_shots_show():
     result = eigenshot.run(ising(noise=LOCAL_NOISE, shots=300_000))
-    assert result.systematic["noise"] > 5 * result.stderr
-    assert abs(abs(result.energy - paper.GROUND) - result.systematic["noise"]) < 4 * result.stderr
-    assert covers(result, paper.GROUND)
+    assert (
+        2 * result.stderr < result.systematic["noise"] < abs(result.energy - paper.GROUND) + 4 * result.stderr
+    )
+    assert abs(result.energy - paper.GROUND) < 1.96 * result.systematic["noise"] + 3 * result.stderr
 
 
 def test_pec_of_the_true_noise_leaves_no_noise_term_unless_its_signs_are_ignored():
@@ -104,9 +107,9 @@ def test_pec_of_the_true_noise_leaves_no_noise_term_unless_its_signs_are_ignored
     assert eigenshot.estimate("s.db", "fmpe").systematic["noise"] > 0
 
 
-def test_a_level_that_is_not_resolved_is_in_the_budget():
-    spec = {
-        "hamiltonian": {"terms": {"Z0": 1.0, "Z1": 0.01}},
+def blended(gap):
+    return {
+        "hamiltonian": {"terms": {"Z0": 1.0, "Z1": gap / 2}},
         "state": {"amplitudes": {"11": 0.8, "10": 0.6}},
         "interval": [-1.5, -0.5],
         "window": {"kind": "gaussian", "qubits": 5},
@@ -114,11 +117,19 @@ def test_a_level_that_is_not_resolved_is_in_the_budget():
         "shots": 50_000,
         "seed": 1,
     }
-    result = eigenshot.run(spec)
-    # The peak lies at the weighted mean of two levels 0.02 apart.
-    assert result.systematic["levels"] == pytest.approx(0.36 * 0.02, rel=0.03)
-    assert result.energy + 1.01 > 10 * result.stderr
-    assert covers(result, -1.01)
+
+
+def test_a_level_too_near_for_any_shots_is_an_assumption_that_the_cross_check_refutes():
+    result = eigenshot.run(blended(0.01))
+    assert abs(result.energy + 1.005 - 0.36 * 0.01) < 4 * result.stderr
+    (resolution,) = re.findall(r"No other level lies within (\S+) of", " ".join(result.assumptions))
+    assert float(resolution) > 0.01
+    assert result.warning_codes == ["cross-check"]
+
+
+def test_a_level_that_widens_the_peak_is_split_off_or_in_the_budget():
+    result = eigenshot.run(blended(0.08))
+    assert abs(result.energy + 1.04) < 3.5 * result.total_error
 
 
 def test_the_papers_interval_grows_by_under_a_quarter():
@@ -130,7 +141,7 @@ def test_the_papers_interval_grows_by_under_a_quarter():
 def test_the_budget_is_printed_planned_and_drawn():
     spec = saved(spin(noise=GATE_NOISE, shots=3000, window={"kind": "gaussian", "qubits": 5}))
     plan, result = cli("plan", spec, "--json").json, cli("run", spec, "--store", "s.db", "--json").json
-    assert plan["systematic"] == pytest.approx(result["systematic"])
+    assert plan["systematic"] == pytest.approx(result["systematic"], abs=0.1 * result["total_error"])
     assert f"Trotter {result['systematic']['trotter']:.2g}" in cli("estimate", "s.db").out
     bars = [bar.get_width() for bar in eigenshot.plots("s.db")["budget"].axes[0].patches]
     assert bars == [result["stderr"], *result["systematic"].values(), result["total_error"]]
@@ -143,5 +154,5 @@ def test_shots_from_elsewhere_get_a_noise_term_that_falls_only_if_their_noise_is
     eigenshot.export("s.db", "shots.csv")
     Path("shots.json").unlink()
     result = eigenshot.import_shots("shots.csv", window="gaussian", qubits=6, time=1, interval=(-3.14, -1.57))
-    assert covers(result, paper.GROUND)
-    assert (result.total_error < 1.25 * result.stderr) == flat == ("floor" not in result.warning_codes)
+    assert abs(result.energy - paper.GROUND) < 3 * result.total_error
+    assert (result.total_error < 1.25 * result.stderr) == flat

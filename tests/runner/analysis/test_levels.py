@@ -48,13 +48,13 @@ def test_every_level_reaches_the_precision_and_an_export_keeps_them(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("extrapolate", [False, True])
-def test_each_level_has_its_own_trotter_error(tmp_path, extrapolate):
+def test_each_level_has_a_trotter_error_that_extrapolation_removes(tmp_path, extrapolate):
     evolution = {"time": 0.8, "steps": 2 + 2 * extrapolate, "extrapolate": extrapolate}
     spec = SPEC | {"levels": 2, "shots": 20_000, "interval": [-2, 0], "evolution": evolution}
     result = eigenshot.run(spec | {"window": {"qubits": 7}}, tmp_path / "s.db")
     assert_holds(result, EXACT[:2])
-    lower, upper = (level["systematic"]["trotter"] for level in result.levels)
-    assert lower < result.stderr if extrapolate else lower > 5 * max(upper, result.stderr)
+    for level in result.levels:
+        assert (level["systematic"]["trotter"] < 2 * level["stderr"]) == extrapolate
 
 
 @pytest.mark.slow

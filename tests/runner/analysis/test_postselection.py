@@ -33,7 +33,8 @@ def test_it_cuts_the_bias_and_can_be_undone():
     assert plain.energy + 0.5 > 5 * plain.stderr
     assert abs(result.energy + 0.5) < (plain.energy + 0.5) / 2
     for each in (result, plain):
-        assert abs(abs(each.energy + 0.5) - each.systematic["noise"]) < 4 * each.stderr
+        assert abs(each.energy + 0.5) < 3 * each.total_error
+    assert result.systematic["noise"] < plain.systematic["noise"]
 
 
 def test_a_noiseless_shot_is_never_set_aside():

@@ -31,7 +31,7 @@ def test_json_is_one_object_with_the_promised_keys_and_warnings_go_to_standard_e
     )
     assert run.code == 0
     assert "is a baseline" in run.err
-    assert run.json["warning_codes"][-1] == "baseline"
+    assert "baseline" in run.json["warning_codes"]
     result = run.json
     assert result.keys() >= RESULT_KEYS
     assert (result["shots"], result["overhead"], result["store"], result["time"]) == (1500, 1, "s.db", 1)

@@ -63,7 +63,7 @@ def test_an_export_imports_to_the_same_result_and_exports_the_same_bytes(change)
     result = eigenshot.run(ising(**change), "s.db").to_dict()
     assert cli("export", "s.db", "a.csv").code == 0
     again = cli("import", "a.csv", "again.db", "--json").json
-    assert again == result | {"store": "again.db", "backend": None}
+    assert again == result | {"store": "again.db", "backend": None, "cross_check": None}
     eigenshot.export("again.db", "b.csv")
     assert Path("a.csv").read_bytes() == Path("b.csv").read_bytes()
 

@@ -68,7 +68,7 @@ def test_a_series_is_quoted_with_the_circuits_that_its_error_bar_needs(cloud, sp
     spec = {key: spec[key] for key in ("hamiltonian", "state", "interval", "backend", "seed")}
     spec |= {"circuit": "hadamard", "precision": 0.02}
     planned, result = eigenshot.plan(spec), eigenshot.run(spec, "run.db", yes=True)
-    assert planned.cost > 32 * 8.3 and result.cost == pytest.approx(planned.cost, rel=0.25)
+    assert 32 * 8.3 < result.cost and planned.cost / 2 < result.cost < 1.25 * planned.cost
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -94,7 +94,7 @@ def test_no_task_is_spent_on_a_few_circuits_more_than_one_holds(shots):
 
 
 @pytest.mark.parametrize("tilt", [0.0, 0.9])
-def test_a_quote_follows_an_overlap_that_was_not_given(cloud, spec, tilt):
+def test_a_quote_holds_for_an_overlap_that_was_not_given(cloud, spec, tilt):
     cloud.limits, cloud.cost = GARNET
     spec |= {
         "precision": 0.006,
@@ -103,7 +103,7 @@ def test_a_quote_follows_an_overlap_that_was_not_given(cloud, spec, tilt):
     }
     spec["window"] = {"kind": "sine", "qubits": 4}
     planned, result = eigenshot.plan(spec), eigenshot.run(spec, "run.db", yes=True)
-    assert result.cost == pytest.approx(planned.cost, rel=0.25) and result.stderr > 0.7 * 0.006
+    assert result.cost == pytest.approx(planned.cost, rel=0.25) and result.total_error <= 0.006
 
 
 @pytest.mark.parametrize("overlap", [None, 1])
@@ -111,13 +111,19 @@ def test_the_first_quote_is_for_the_pilots_and_the_measurement(cloud, spec, over
     cloud.limits, cloud.cost = GARNET
     # This cloud has no noise. Unless it says so, it is quoted as a typical chip.
     cloud.calibration = PauliRates.uniform(0, 0, 0)
-    spec |= {"precision": 0.002, "state": {"bits": "0", "ry": 1.0}, "overlap": overlap, "min_gap": 1}
+    spec |= {
+        "precision": 0.002,
+        "state": {"bits": "0", "ry": 0.6 if overlap else 1.0},
+        "overlap": overlap,
+        "min_gap": 1,
+    }
     spec |= {"interval": "auto", "window": {"kind": "sine", "qubits": 4}}
     planned = eigenshot.plan(spec)
     if overlap is None:
-        assert eigenshot.run(spec, "run.db", yes=True).cost == pytest.approx(planned.cost, rel=0.25)
+        # The plan can only guess the overlap, which is 0.23.
+        assert eigenshot.run(spec, "run.db", yes=True).cost == pytest.approx(planned.cost, rel=0.5)
     else:
-        # The pilots find a quarter of the overlap that was promised.
+        # The pilots find a tenth of the overlap that was promised.
         with pytest.raises(InputError, match="outgrown its quote"):
             eigenshot.run(spec, "run.db", yes=True)
         assert eigenshot.status("run.db").shots == 0

@@ -31,7 +31,7 @@ from eigenshot.runner.store.goal import Method
 T = TypeVar("T")
 
 # Spoilt shots over clean ones are about this many times the background within a peak's width.
-_ODDS_BY_BACKGROUND = 10
+_ODDS_BY_BACKGROUND, _UNEVEN = 10, 3
 # In peak widths: how far a level may move from one step size to another.
 _MOVED = 6.0
 _NOT_EXTRAPOLATED = Notice(
@@ -138,6 +138,8 @@ class PeakMeter(Meter):
             if details.fidelity is None and not self._signed:
                 # Nothing is known of the noise but the background that it left under the peak.
                 odds = _ODDS_BY_BACKGROUND * width * (fit.background or 0.0)
+                # A misfit shows that it is not flat, and then most of it may lie in peaks elsewhere.
+                odds *= _UNEVEN if "misfit" in fit.warning_codes else 1
             typical = typical_lean(width / time, odds, evidence.trotter.frequency if evidence else 0.0)
             noise, floor = noise_shift(typical, fit.lean / time, fit.lean_stderr / time)
             step = samplings[template].step or (evidence.step if evidence else 0.0)
