@@ -53,10 +53,6 @@ class Scale:
         """Where a peak counts when the lowest level is sought. None for a level's mirror image."""
         return place
 
-    def into(self, places: np.ndarray, ends: Range) -> np.ndarray:
-        """The places, with those that have an alias between `ends` moved there."""
-        return places
-
 
 class Circle(Scale):
     """The energy is the phase of U's eigenvalue. Unless an interval says otherwise, it lies in (−π, π]."""
@@ -67,10 +63,6 @@ class Circle(Scale):
     def principal(self, place: float, stderr: float) -> float:
         top = math.pi + _ON_THE_CUT * stderr
         return top - (top - place) % math.tau
-
-    def into(self, places: np.ndarray, ends: Range) -> np.ndarray:
-        moved = ends[0] + (places - ends[0]) % math.tau
-        return np.where(moved <= ends[1], moved, places)
 
 
 @dataclass

@@ -68,7 +68,7 @@ def test_a_series_is_quoted_with_the_circuits_that_its_error_bar_needs(cloud, sp
     spec = {key: spec[key] for key in ("hamiltonian", "state", "interval", "backend", "seed")}
     spec |= {"circuit": "hadamard", "precision": 0.02}
     planned, result = eigenshot.plan(spec), eigenshot.run(spec, "run.db", yes=True)
-    assert 32 * 8.3 < result.cost and planned.cost / 2 < result.cost < 1.25 * planned.cost
+    assert result.cost > 32 * 8.3 and planned.cost / 2 < result.cost < 1.25 * planned.cost
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -119,14 +119,8 @@ def test_the_first_quote_is_for_the_pilots_and_the_measurement(cloud, spec, over
     }
     spec |= {"interval": "auto", "window": {"kind": "sine", "qubits": 4}}
     planned = eigenshot.plan(spec)
-    if overlap is None:
-        # The plan can only guess the overlap, which is 0.23.
-        assert eigenshot.run(spec, "run.db", yes=True).cost == pytest.approx(planned.cost, rel=0.5)
-    else:
-        # The pilots find a tenth of the overlap that was promised.
-        with pytest.raises(InputError, match="outgrown its quote"):
-            eigenshot.run(spec, "run.db", yes=True)
-        assert eigenshot.status("run.db").shots == 0
+    # The overlap is guessed, or bounded by the state's moments where they belie the spec.
+    assert eigenshot.run(spec, "run.db", yes=True).cost == pytest.approx(planned.cost, rel=0.5)
     assert f"The whole run should cost about {planned.cost:,.2f}" in capsys.readouterr().err
 
 
