@@ -203,6 +203,13 @@ def _differences(first: Part, other: Part) -> list[str]:
 
 def _check_same_experiment(first: Part, other: Part) -> None:
     """Runs of one spec may differ in all that their pilots chose."""
+    for old, new in ((first.store, other.store), (other.store, first.store)):
+        space = new.experiment and new.experiment.space
+        if space and space.saddle and old.experiment and old.experiment.space is None:
+            raise InputError(
+                f"store: an earlier release made {old.path} in the orbitals of a saddle point of "
+                f"Hartree-Fock, so it may hold another level than {new.path}. Leave it out."
+            )
     one, two = (part.store.facts.identity for part in (first, other))
     if not (one and two and one | {"seed": 0} == two | {"seed": 0}) and (
         differing := _differences(first, other)

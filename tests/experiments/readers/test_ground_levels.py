@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import eigenshot
+from eigenshot.errors import InputError
 from eigenshot.experiments.experiment import Experiment
 from eigenshot.experiments.problems.moments import energy_and_spread
 from eigenshot.experiments.readers.states import load_state
@@ -166,6 +167,8 @@ def test_a_store_of_a_saddle_is_found_and_says_how_to_start_anew(monkeypatch):
     Path(old.store).rename("old.db")
     anew = eigenshot.run(spec)
     assert "saddle-point" not in anew.warning_codes
+    with pytest.raises(InputError, match="saddle point"):
+        eigenshot.estimate([anew.store, "old.db"])
     assert abs(anew.energy + 1.967550) < 4 * anew.total_error
 
 

@@ -42,6 +42,13 @@ def test_its_pilots_do_not_take_ghosts_for_levels(seed):
     assert all(abs(abs(peak["energy"]) - 1) < 0.03 for peak in result.peaks)
 
 
+@pytest.mark.slow
+def test_most_of_a_small_budget_goes_to_the_measurement():
+    result = eigenshot.run(SPEC | {"precision": 1e-4}, "run.db", seed=1, budget=5000)
+    assert 2 * result.pilot_shots < result.shots and result.cost <= 5000
+    assert abs(result.energy + 1) < 3.5 * result.total_error
+
+
 def test_the_guess_is_stated_but_not_stored_as_a_fidelity(tmp_path):
     spec = SPEC | {"interval": [-1.5, -0.5], "precision": 0.02, "circuit": "qft"}
     planned = eigenshot.plan(spec)
