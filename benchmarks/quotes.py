@@ -18,7 +18,7 @@ import eigenshot
 from benchmarks.coherent import CIRCUITS, SPINS, exact
 from benchmarks.plug_ins import installed
 from benchmarks.tables import print_table
-from eigenshot.backends import Batch, Device, Job, Limits, Price, Program, Provider
+from eigenshot.backends import Batch, Device, Limits, Price, Program, Provider
 from eigenshot.backends.generic.blocking import PaidSimulator
 from eigenshot.backends.local import LocalSimulator
 from eigenshot.backends.registry import open_backend
@@ -75,10 +75,11 @@ class Billed(PaidSimulator):
         # Google's model states its own running time, where its hardware counts shots.
         return price if price and listed and price.unit == listed.unit else listed
 
-    def run(self, batch: Batch) -> Job:
-        price = self.price()
+    def submit(self, key: str, batch: Batch, max_cost: float | None = None) -> str:
+        price, job_id = self.price(), super().submit(key, batch, max_cost)
         assert price is not None
-        return replace(super().run(batch), cost=price.of(batch.circuits, batch.shots))
+        self._ended[job_id] = replace(self._ended[job_id], cost=price.of(batch.circuits, batch.shots))
+        return job_id
 
 
 def row(model: str, case: str, seeds: int) -> list[str]:
