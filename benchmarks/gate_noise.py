@@ -24,7 +24,7 @@ from benchmarks.gate_noise_problems import Case, four_problems, h4, other_proble
 from benchmarks.tables import figure, print_table
 from eigenshot.errors import NoPeakError
 from eigenshot.experiments.loading import load_experiment
-from eigenshot.runner.execution.loop import Options, Run
+from eigenshot.runner.execution.loop import Options, Run, conclude
 from eigenshot.runner.execution.running import begin
 from eigenshot.runner.execution.workers import Workers
 from eigenshot.runner.stage.progress import Observer
@@ -32,6 +32,8 @@ from eigenshot.runner.store import Store
 
 # The planner was tuned on problems with lower numbers.
 _FIRST_DRAWN = 2000
+# A run is stopped here, and judged by what it has.
+_MOST_SHOTS = 5_000_000
 HEADINGS = [
     "Circuit",
     "Shots",
@@ -93,6 +95,16 @@ class Study:
         ]
 
 
+class _CutShort(Exception):
+    pass
+
+
+class _Impatient(Observer):
+    def progress(self, shots: int, expected: int, running: tuple[float, float] | None) -> None:
+        if shots > _MOST_SHOTS:
+            raise _CutShort
+
+
 def study(case: Case, seeds: int, scale: float = 1.0, first: int = 0, **keys: Any) -> Study:
     """As a sweep runs its repeats: one experiment, whose plans are kept, and a store in memory for each."""
     given = {"precision": case.precision, "noise": noise(scale), "cross_check": False}
@@ -101,9 +113,12 @@ def study(case: Case, seeds: int, scale: float = 1.0, first: int = 0, **keys: An
     for seed in range(first, first + seeds):
         with Store.in_memory() as store:
             begin(store, experiment, seed)
-            run = Run(store, experiment, Observer(), Options(workers=Workers(1)), like=run)
+            run = Run(store, experiment, _Impatient(), Options(workers=Workers(1)), like=run)
             with suppress(NoPeakError):
-                results.append(run.finish())
+                try:
+                    results.append(run.finish())
+                except _CutShort:
+                    results.append(conclude(store))
     return Study(case, [result for result in results if result], seeds)
 
 

@@ -42,6 +42,8 @@ _DROWNED = 0.3
 # The first pilot may take this share of a limit on shots or money, and each later one half as much.
 _PILOT_SHARE, _MOST_PILOTS = 0.25, 4
 _MOST_PILOT_SHOTS, _FEWEST_PILOT_SHOTS = 200_000, 250
+# PEC that needs more shots ranks last: a wider interval, with its warning, serves better than such a run.
+_MOST_PEC_SHOTS, _LAST = 5_000_000, 1e6
 
 
 def opening_strategy(experiment: Experiment, device: Device) -> Strategy:
@@ -254,16 +256,14 @@ class Planner:
         """By the objective, with the device's price where it has one: fees can outweigh the shots."""
         if not design.protocol.costs.fits(design.footprint):
             return math.inf, "has more gates than the device takes"
-        precision, cost, text = (
-            self.spec.precision,
-            float(design.shots),
-            f"takes about {rough(design.shots)} shots",
-        )
+        precision, cost = self.spec.precision, float(design.shots)
+        text = f"takes about {rough(design.shots)} shots"
         if (price := self.device.price) and (quoted := self.quote(self.measurement(design), design)):
             cost, text = quoted, f"costs about {quoted:,.2f} {price.unit}"
         if not (precision and design.reaches(precision)):
             text = f"reaches {design.total_error:.2g}"
-        return design.badness(cost, precision), text
+        endless = design.protocol.signed and design.shots > _MOST_PEC_SHOTS
+        return design.badness(cost, precision) + _LAST * endless, text
 
     def quote(self, stage: Settings, design: Design | None = None) -> float:
         """What a stage costs on hardware, if the device has a price."""

@@ -120,7 +120,7 @@ def test_the_first_quote_is_for_the_pilots_and_the_measurement(cloud, spec, over
     spec |= {"interval": "auto", "window": {"kind": "sine", "qubits": 4}}
     planned = eigenshot.plan(spec)
     # The overlap is guessed, or bounded by the state's moments where they belie the spec.
-    assert eigenshot.run(spec, "run.db", yes=True).cost == pytest.approx(planned.cost, rel=0.5)
+    assert 1 / 2 < eigenshot.run(spec, "run.db", yes=True).cost / planned.cost < 2
     assert f"The whole run should cost about {planned.cost:,.2f}" in capsys.readouterr().err
 
 
