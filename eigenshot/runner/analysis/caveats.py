@@ -68,7 +68,7 @@ def assumptions(selection: Selection, reading: Reading, interval: tuple[float, f
     yield f"No other level lies within {resolution:.2g} of this one."
     if findings and experiment and interval == selection.sampling.interval:
         faintest = max(findings.faintest or 0.0, experiment.spec.least_overlap)
-        yield f"No lower level has an overlap under {faintest:.2g}."
+        yield f"No lower level goes unseen, as one with an overlap under {faintest:.2g} would."
     else:
         yield f"The level that is wanted lies between {interval[0]:.6g} and {interval[1]:.6g}."
     if (trotter := reading.systematic.trotter) and details.evidence:

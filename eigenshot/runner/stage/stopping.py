@@ -16,9 +16,9 @@ from eigenshot.runner.store.goal import Goal
 # Refitting only when the shots have grown by this factor keeps the cost per shot constant.
 _REFIT_GROWTH = 1.1
 _PATIENCE_WITH_A_PEAK = 30
-# More shots may show the levels that bias a fit. That hope is given up at this many times the shots that were
-# planned, once the standard error is this share of the precision.
-_PATIENCE_WITH_A_BIAS, _SMALL_STDERR = 5, 0.3
+# More shots may show the levels that bias a fit. That hope is given up at so many times the shots that were
+# planned, and so many in all, once the standard error is this share of the precision.
+_PATIENCE_WITH_A_BIAS = ((5, 0, 0.3), (10, 200_000, 0.7))
 
 
 class StoppingRule:
@@ -107,14 +107,13 @@ class StoppingRule:
         if self.precision is None:
             return False
         fit = self._reading
-        late = self.shots >= _PATIENCE_WITH_A_BIAS * self._planned
-        if (
-            fit
-            and late
-            and fit.complete
-            and all(one.stderr <= _SMALL_STDERR * self.precision for one in fit.asked)
-        ):
-            return True
+        if fit and fit.complete:
+            stderr = max(one.stderr for one in fit.asked) / self.precision
+            if any(
+                self.shots >= max(times * self._planned, least) and stderr <= share
+                for times, least, share in _PATIENCE_WITH_A_BIAS
+            ):
+                return True
         if fit is not None and fit.settled and fit.complete:
             # Few shots may take a neighbour's flank for the peak.
             at_edge = any(warning.code == "at-edge" for warning in fit.warnings)
