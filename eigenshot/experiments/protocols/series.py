@@ -89,8 +89,10 @@ class Series(Protocol):
     def options(self, aim: Aim) -> Iterator[tuple[Probe, ...]]:
         probe = cache(lambda step, errors: self._probe(step, errors, aim))
         candidates = list(self._sizes(aim))
+        # Four depths cannot part a level from the terms beside it, however many shots they get.
+        deep_enough = _ERRORS[_ERRORS[0] / self._loss_each < 5 :]
         for sizes in [sizes for sizes in candidates if self._is_clear(sizes)] or candidates:
-            for errors in _ERRORS if self.costs.depth_matters else _ERRORS[:1]:
+            for errors in deep_enough if self.costs.depth_matters else _ERRORS[:1]:
                 yield tuple(probe(step, errors) for step in sizes)
 
     def _sizes(self, aim: Aim) -> Iterator[tuple[float, ...]]:
