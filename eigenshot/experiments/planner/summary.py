@@ -267,7 +267,7 @@ def _warnings(planner: Planner, design: Design, cost: float | None) -> Iterator[
     if (
         device.hardware
         and spec.budget is not None
-        and max(cost or 0.0, 0.0) >= spec.budget * (design.wanted <= design.shots)
+        and (cost or 0.0) >= spec.budget * (design.wanted <= design.shots)
     ):
         yield Notice("budget", f"The budget, {spec.budget:g}, would stop the run early.")
     if not device.runs_gates and not isinstance(costs.noise, GlobalDepolarizing | None):

@@ -58,7 +58,7 @@ def run_repeats(point: Point, repeats: Sequence[int]) -> tuple[str, list[Row]]:
         if result is not None:
             row |= {name: value for name, value in result.to_dict().items() if name in row}
             row |= {"ci95_low": result.ci95[0], "ci95_high": result.ci95[1], "warnings": len(result.warnings)}
-            if check := getattr(result, "cross_check", None):
+            if check := result.cross_check:
                 row["cross_check"] = check["energy"]
             for number, (level, gap) in enumerate(zip(result.levels[1:], result.gaps, strict=True), 1):
                 row |= {f"{name}_{number}": level[name] for name in ("energy", "total_error")}

@@ -15,18 +15,9 @@ import eigenshot
 from eigenshot.backends.generic.check import check_answer, contradicts
 from eigenshot.backends.generic.counts import read_outcomes
 from eigenshot.errors import BackendError, InputError
+from tests.backends.generic import cases
 
-SPEC = {
-    "hamiltonian": {"terms": {"": -0.2, "Z0": 0.7}},
-    "state": {"bits": "1"},
-    "interval": [-2.4, 0.6],
-    "evolution": {"time": 1.0, "steps": 1},
-    "window": {"kind": "sine", "qubits": 3},
-    "backend": "files:outbox",
-    "shots": 1000,
-    "shots_per_circuit": 40,
-    "seed": 3,
-}
+SPEC = cases.SPEC | {"backend": "files:outbox", "shots": 1000, "shots_per_circuit": 40}
 
 
 def written(**changes):
